@@ -1,0 +1,1 @@
+"""The hot stages, once for each of NumPy, Numba and CuPy."""

@@ -1,0 +1,79 @@
+"""What every backend offers, and the choice of method for a solve from scratch."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any, ClassVar, NamedTuple
+
+from gpuint._arrays import Ints
+from gpuint._resources import Resources
+from gpuint.backends.structure import Structure
+from gpuint.backends.sweeps import Iterative, Sweep
+from gpuint.chain.routing import Routing, Walker
+from gpuint.chain.step import Chain, Gains, Graph, Routes
+from gpuint.chain.system import Factor, Matrix
+from gpuint.model.arcs import Arcs
+
+_ITERATE_ABOVE_NODES = 600_000
+
+EXACT_JOB = "An exact step over all candidates"
+USE_SCREENED = "use algorithm 'screened' or 'betweenness'"
+DIRECT_JOB = "Factorising this network"
+USE_BETWEENNESS = "use algorithm 'betweenness' without its value, a larger lam, or a non-retreating evader"
+
+
+class Mode(IntEnum):
+    ESTIMATE = 0  # first order only
+    LOW_RANK = 1  # exact, with blocks of N: for all candidates
+    REFACTOR = 2  # exact, without N: for a few
+
+
+class Step(NamedTuple):
+    graph: Graph
+    routes: Routes
+    chain: Chain
+    factor: Factor
+
+
+class Backend(ABC):
+    """Serves one network. Whatever depends only on its pattern is worked out once and kept."""
+
+    name: ClassVar[str]
+
+    def __init__(self, arcs: Arcs, resources: Resources) -> None:
+        self.arcs, self.resources = arcs, resources
+        self.structure = Structure(arcs)
+
+    def compile(self, loop: Callable[..., Any]) -> Callable[..., Any]:
+        return loop
+
+    @property
+    def iterates(self) -> bool:
+        """Whether iteration is likely to beat elimination on this network."""
+        return self.arcs.nodes > _ITERATE_ABOVE_NODES or self.structure.core > 0
+
+    def factorise(self, matrix: Matrix, walker: Walker, routing: Routing) -> Factor:
+        if walker.forward_only or math.isinf(walker.lam) or self.iterates:
+            sweep = Sweep(self.arcs, matrix, routing)
+            if sweep.complete:
+                return sweep
+            if self.iterates:
+                return Iterative(matrix.sparse(self.arcs), sweep, walker.start(), lambda: self.direct(matrix))
+        return self.direct(matrix)
+
+    def direct(self, matrix: Matrix) -> Factor:
+        self.resources.require(self.structure.factor_bytes, DIRECT_JOB, USE_BETWEENNESS)
+        return self._eliminate(matrix)
+
+    def check_exact_steps(self) -> None:
+        """Refuse, before any work, a network on which exact steps would not fit in memory."""
+        self.resources.require(self.structure.factor_bytes, EXACT_JOB, USE_SCREENED)
+
+    @abstractmethod
+    def _eliminate(self, matrix: Matrix) -> Factor:
+        """Factorise, accurately however stiff the chain is."""
+
+    @abstractmethod
+    def gains(self, step: Step, candidates: Ints, mode: Mode) -> Gains:
+        """Repair the distances, rebuild the changed rows and solve, for each of ``candidates``."""

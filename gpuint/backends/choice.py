@@ -1,0 +1,60 @@
+"""Which backends work here, and which one ``auto`` takes."""
+
+import importlib
+import logging
+
+from gpuint import _checks
+from gpuint._errors import BackendError
+from gpuint.backends.base import Backend
+
+NAMES = ("numpy", "numba", "cupy")
+
+_SMALL = 4_000
+"""Up to this many arcs, summed over evaders, a step in NumPy is over long before any compiler would be."""
+_LONG = 60_000
+"""From this many arcs, summed over evaders and steps, loading kernels that are already compiled pays."""
+
+_log = logging.getLogger("gpuint")
+
+
+def obstacle(name: str) -> str | None:
+    """Why a backend cannot run here, with the cure; None if it can."""
+    if name == "cupy":
+        from gpuint.backends.cupy.probe import probe
+
+        return probe() or obstacle("numba")
+    if name == "numba":
+        try:
+            importlib.import_module("numba")
+        except Exception as error:  # a broken install fails in many ways
+            return f"Numba cannot be imported ({error}). Install it with: pip install numba"
+    return None
+
+
+def choose(name: str, size: int, steps: float = 1, *, repeatable: bool = False) -> str:
+    """Resolve ``auto`` for ``steps`` steps over ``size`` arcs. ``repeatable`` ignores what happens to be cached."""
+    if _checks.one_of(name, "backend", ("auto", *NAMES)) != "auto":
+        reason = obstacle(name)
+        if reason:
+            raise BackendError(f"The {name} backend cannot run here. {reason}\nOr choose the backend 'auto'.")
+        return name
+    if size <= _SMALL and (size * steps < _LONG or not (repeatable or _already_compiled())):
+        return "numpy"
+    for option in ("cupy", "numba") if size > _SMALL else ("numba",):
+        reason = obstacle(option)
+        if reason is None:
+            return option
+        _log.info("Not using %s. %s", option, reason)
+    return "numpy"
+
+
+def load(name: str) -> type[Backend]:
+    return importlib.import_module(f"gpuint.backends.{name}.backend").BACKEND
+
+
+def _already_compiled() -> bool:
+    if obstacle("numba"):
+        return False
+    from gpuint.backends.numba.backend import already_compiled
+
+    return already_compiled()

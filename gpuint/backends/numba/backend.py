@@ -1,0 +1,141 @@
+"""Sets up the kernels' arrays, and shares the candidates out among threads."""
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuint._arrays import Ints, batches
+from gpuint.backends.base import DIRECT_JOB, EXACT_JOB, USE_BETWEENNESS, USE_SCREENED, Backend, Mode, Step
+from gpuint.backends.numba import gains as kernels
+from gpuint.backends.numba.frontal import Bench, FrontalFactor, Rows
+from gpuint.backends.numba.jit import kernel
+from gpuint.backends.numba.lowrank import LARGEST, Desk, Labels, fill_labels
+from gpuint.backends.numba.repair import Draft
+from gpuint.backends.numba.symbolic import Analysis, Fronts
+from gpuint.chain.step import Chain, Gains
+from gpuint.chain.system import Factor, Matrix
+
+_THREADS_ABOVE_ARCS = 1_500
+_CHUNKS_PER_THREAD = 24
+_DESK_ROOM = 1 << 19
+
+_compile = cache(kernel)
+
+
+def already_compiled() -> bool:
+    dispatcher: Any = kernels.exact_gains
+    folder, written = dispatcher.stats.cache_path, Path(kernels.__file__).stat().st_mtime
+    indexes = Path(folder).glob("gains.exact_gains-*.nbi") if folder else ()
+    return bool(dispatcher.signatures) or any(index.stat().st_mtime >= written for index in indexes)
+
+
+def _rows(chain: Chain) -> Rows:
+    return Rows(chain.move.copy(), chain.leak.copy(), chain.reward.copy(), chain.start)
+
+
+class NumbaBackend(Backend):
+    name = "numba"
+
+    def compile(self, loop: Callable[..., Any]) -> Callable[..., Any]:
+        return _compile(loop)
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        return Analysis(self.arcs, self.structure)
+
+    @cached_property
+    def fronts(self) -> Fronts:
+        self.resources.require(self.analysis.factor_bytes + self.analysis.work_bytes, DIRECT_JOB, USE_BETWEENNESS)
+        return self.analysis.fronts()
+
+    def _eliminate(self, matrix: Matrix) -> Factor:
+        return FrontalFactor(self.analysis, self.fronts, matrix, None, keep=False)
+
+    def check_exact_steps(self) -> None:
+        # No elimination tree of a network this size is shallower, so the ordering need not be waited for.
+        depth = max(self.structure.core // 2, min(self.arcs.nodes, len(self.arcs) - 2 * self.arcs.nodes, 1) * 8)
+        self.resources.require(16.0 * self.arcs.nodes * depth, EXACT_JOB, USE_SCREENED)
+        super().check_exact_steps()
+        self.resources.require(self._shared_bytes(Mode.LOW_RANK) + self._thread_bytes(), EXACT_JOB, USE_SCREENED)
+
+    def _shared_bytes(self, mode: Mode) -> int:
+        return 2 * self.analysis.factor_bytes + self.analysis.label_bytes * (mode == Mode.LOW_RANK)
+
+    def _thread_bytes(self) -> int:
+        return 40 * len(self.arcs) + 100 * self.arcs.nodes + self.analysis.work_bytes
+
+    def gains(self, step: Step, candidates: Ints, mode: Mode) -> Gains:
+        graph, routes, chain, _ = step
+        result = Gains(np.zeros(len(candidates)), np.zeros(len(candidates)))
+        threads = self.resources.threads if len(self.arcs) > _THREADS_ABOVE_ARCS else 1
+        if mode == Mode.ESTIMATE:
+            threads = max(1, min(threads, self.resources.memory // (2 * (40 * len(self.arcs) + 60 * self.arcs.nodes))))
+
+            def prepare() -> Callable[[Ints, Gains], None]:
+                room = Draft.of(routes), _rows(chain)
+                return lambda part, out: kernels.estimate_gains(graph, routes, chain, *room, part, out)
+
+        else:
+            # Three quarters of the budget are ours: the solver's cache has the rest.
+            spare = self.resources.memory * 3 // 4 - self._shared_bytes(mode) - self._thread_bytes()
+            keep = self.analysis.update_bytes <= spare // 2
+            spare -= self.analysis.update_bytes * keep
+            desk = int(np.clip(spare // 64, 16 * 64, _DESK_ROOM)) if mode == Mode.LOW_RANK else 0
+            threads = max(1, min(threads, 1 + spare // (self._thread_bytes() + 16 * desk + 8 * LARGEST**2)))
+            solved = self._solve(chain, keep, mode == Mode.LOW_RANK, threads)
+            acyclic = routes.forward_only or routes.lam == np.inf
+
+            def prepare() -> Callable[[Ints, Gains], None]:
+                room = Draft.of(routes), _rows(chain), Bench.of(self.analysis, self.fronts)
+                more = Desk.of(self.arcs.nodes, desk), kernels.Trail.of(chain, acyclic)
+                return lambda part, out: kernels.exact_gains(graph, routes, chain, solved, *room, *more, part, out)
+
+        work = 16.0 + (routes.last - routes.first)[candidates]
+        chunks = list(batches(work, work.sum() / (_CHUNKS_PER_THREAD * threads if threads > 1 else 1)))
+        stop = threading.Event()
+
+        def serve(queue: Iterator[slice]) -> None:
+            run = prepare()
+            try:
+                for part in queue:
+                    if stop.is_set():
+                        break
+                    run(candidates[part], Gains(result.gain[part], result.cut[part]))
+            except BaseException:  # Ctrl-C reaches the calling thread only
+                stop.set()
+                raise
+
+        queue = iter(chunks)
+        _together([lambda: serve(queue)] * min(threads, len(chunks)))
+        return result
+
+    def _solve(self, chain: Chain, keep: bool, with_labels: bool, threads: int) -> kernels.Solved:
+        fronts, tree = self.fronts, self.analysis.ancestry
+        triangles = FrontalFactor(self.analysis, fronts, Matrix(chain.move, chain.leak), _rows(chain), keep).triangles
+        labels = Labels(*np.empty((2, int(tree.label_ptr[-1]) * with_labels)))
+        jobs: list[Callable[[], None]] = [
+            lambda: fill_labels(fronts, tree, triangles.upper, np.ones(self.arcs.nodes), labels.leaving),
+            lambda: fill_labels(fronts, tree, triangles.lower, 1 / triangles.pivot, labels.arriving),
+        ]
+        if with_labels:
+            for share in [jobs] if threads > 1 else [jobs[:1], jobs[1:]]:
+                _together(share)
+        return kernels.Solved(fronts, tree, triangles, labels)
+
+
+def _together(jobs: list[Callable[[], None]]) -> None:
+    """Run the first job on this thread and each other on one of its own."""
+    with ThreadPoolExecutor(max(1, len(jobs) - 1), "gpuint") as pool:
+        others = [pool.submit(job) for job in jobs[1:]]
+        for job in jobs[:1]:
+            job()
+        for other in others:
+            other.result()
+
+
+BACKEND = NumbaBackend

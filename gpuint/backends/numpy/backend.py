@@ -1,0 +1,72 @@
+"""Batches of candidates as array operations."""
+
+import math
+
+import numpy as np
+
+from gpuint._arrays import Floats, Ints, batches, sum_by
+from gpuint.backends.base import EXACT_JOB, USE_SCREENED, Backend, Mode, Step
+from gpuint.backends.numpy.changes import Changes, find_changes
+from gpuint.backends.numpy.elimination import Rounds, SuperLU
+from gpuint.backends.numpy.lowrank import solve_changes
+from gpuint.chain.step import Gains, range_sums
+from gpuint.chain.system import Factor, Matrix
+
+_BYTES_PER_ENTRY = 120
+_BATCH_ENTRIES = 3_000_000
+_COLUMN_BYTES = 300_000_000
+_FEWEST_COLUMNS = 8
+_SMALL_NETWORK = 300
+
+
+class NumpyBackend(Backend):
+    name = "numpy"
+
+    def _eliminate(self, matrix: Matrix) -> Factor:
+        quick = SuperLU(self.arcs, matrix, self.structure.order)
+        return quick if quick.sound else Rounds(self.arcs, matrix)
+
+    def check_exact_steps(self) -> None:
+        size = 2 * self.structure.factor_bytes + 16 * _FEWEST_COLUMNS * self.arcs.nodes
+        self.resources.require(size, EXACT_JOB, USE_SCREENED)
+
+    def gains(self, step: Step, candidates: Ints, mode: Mode) -> Gains:
+        result = Gains(np.zeros(len(candidates)), np.zeros(len(candidates)))
+        factor = None
+        if mode == Mode.LOW_RANK or (mode == Mode.REFACTOR and self.arcs.nodes <= _SMALL_NETWORK):
+            matrix = Matrix(step.chain.move, step.chain.leak)
+            factor = step.factor if isinstance(step.factor, Rounds) else Rounds(self.arcs, matrix)
+        limit = min(_BATCH_ENTRIES, self.resources.memory // 4 // _BYTES_PER_ENTRY)
+        for batch in batches(self._entries(step, candidates), limit):
+            changes = find_changes(step, candidates[batch])
+            gain = self._solve(step, changes, mode, factor)
+            if mode != Mode.ESTIMATE:
+                gain[changes.spoiled] = np.nan
+            result.gain[batch], result.cut[batch] = gain, changes.cut
+        return result
+
+    def _entries(self, step: Step, candidates: Ints) -> Floats:
+        """An upper bound on the arcs that each candidate has us look at."""
+        graph, degree = step.graph, np.diff(step.graph.out_ptr)
+        around = degree + sum_by(graph.head, degree[graph.tail], self.arcs.nodes)
+        own = sum_by(graph.owner, degree[graph.tail], len(graph.member_ptr) - 1)
+        return 1 + own[candidates] + range_sums(step.routes, around, candidates)
+
+    def _solve(self, step: Step, changes: Changes, mode: Mode, factor: Rounds | None) -> Floats:
+        sizes, visits = np.diff(changes.row_ptr), step.chain.visits[changes.node]
+        which = np.repeat(np.arange(len(sizes)), sizes)
+        if mode == Mode.ESTIMATE:
+            return sum_by(which, visits * changes.residual, len(sizes))
+        # If no changed row is ever visited, none will be.
+        matters = sum_by(which, visits, len(sizes)) > 0
+        gain = np.where(matters, np.nan, 0.0)
+        if factor is not None:
+            nodes = self.arcs.nodes
+            width = max(_FEWEST_COLUMNS, min(_COLUMN_BYTES, self.resources.memory // 4) // (16 * nodes))
+            # Beyond this size a dense solve costs more than a sparse one from scratch.
+            wanted = np.flatnonzero(matters & (sizes <= min(width, 32 + 3 * math.sqrt(nodes))))
+            gain[wanted] = solve_changes(step.chain, changes, wanted, factor, width)
+        return gain
+
+
+BACKEND = NumpyBackend

@@ -1,0 +1,134 @@
+"""For a batch of candidates at once: the repaired distances, and the rows of the chain that change."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from gpuint._arrays import Bools, Floats, Ints, expand, pointers, sum_by
+from gpuint.backends.base import Step
+from gpuint.chain.routing import Ends, normalise, reluctance, slack
+from gpuint.chain.step import DRIFT, SAME
+from gpuint.chain.system import row_totals
+
+
+class Changes(NamedTuple):
+    row_ptr: Ints  # [candidates + 1]
+    cut: Floats  # [candidates]
+    spoiled: Bools  # [candidates] the change reaches beyond the repaired range
+    node: Ints  # [rows]
+    residual: Floats  # [rows] what the new row adds to the node's value to go, all else equal
+    entry_ptr: Ints  # [rows + 1]
+    head: Ints  # [entries]
+    delta: Floats  # [entries] the change in M
+
+
+class _Rows:
+    """The arcs out of some (candidate, node) pairs."""
+
+    def __init__(self, step: Step, candidates: Ints, which: Ints, node: Ints) -> None:
+        graph, routes = step.graph, step.routes
+        self.which, self.node = which, node
+        self.row, self.arc = expand(graph.out_ptr[node], graph.out_ptr[node + 1])
+        self.head, self.arc_which = graph.head[self.arc], which[self.row]
+        self.hit = graph.owner[self.arc] == candidates[self.arc_which]
+        self.length = routes.length[self.arc]
+        self.length[self.hit] = routes.length_hit[self.arc[self.hit]]
+
+
+class _Repair:
+    """The ranges of all candidates laid end to end, so that one Dijkstra run repairs them all."""
+
+    def __init__(self, step: Step, candidates: Ints) -> None:
+        routes = step.routes
+        self._rank, self._first, self._last = routes.rank, routes.first[candidates], routes.last[candidates]
+        self._shift = pointers(self._last - self._first)[:-1] - self._first
+        self.which, rank = expand(self._first, self._last)
+        self.node = routes.order[rank]
+        rows = _Rows(step, candidates, self.which, self.node)
+        slot = self.slot(rows.arc_which, rows.head)
+        # Each is the old value of every node, followed by the new value of every pair.
+        self.dist = self._settle(rows, slot, rows.length, routes.dist)
+        self.hops = routes.hops
+        own = np.arange(len(self.node)) + len(routes.dist)
+        self.moved = self.dist[own] != routes.dist[self.node]
+        if routes.use_hops:
+            tight = slack(rows.length, Ends(self.dist[own[rows.row]], self.dist[slot])) == 0
+            self.hops = self._settle(rows, slot, np.where(tight, 1.0, np.inf), routes.hops)
+            self.moved |= self.hops[own] != routes.hops[self.node]
+
+    def slot(self, which: Ints, node: Ints) -> Ints:
+        """Where ``dist`` and ``hops`` hold a node's value under a candidate."""
+        rank = self._rank[node]
+        inside = (rank >= self._first[which]) & (rank < self._last[which])
+        return np.where(inside, rank + (self._shift + len(self._rank))[which], node)
+
+    def _settle(self, rows: _Rows, slot: Ints, length: Floats, old: Floats) -> Floats:
+        pairs, nodes = len(self.node), len(old)
+        if not pairs:
+            return old
+        inside = slot >= nodes  # every other arc leads to one last vertex, and carries the rest of its way
+        weight, to = np.where(inside, length, length + old[rows.head]), np.where(inside, slot - nodes, pairs)
+        ptr = pointers(np.bincount(rows.row, minlength=pairs + 1))
+        graph = csr_array((weight, to.astype(np.int32), ptr.astype(np.int32)), (pairs + 1, pairs + 1))
+        return np.concatenate([old, csgraph.dijkstra(graph.T.tocsr(), indices=pairs)[:-1]])
+
+
+def _suspects(step: Step, candidates: Ints, repair: _Repair) -> _Rows:
+    """The rows that may have changed: the range, the nodes with an arc into its moved part, and the tails."""
+    graph, nodes = step.graph, len(step.routes.dist)
+    moved = repair.node[repair.moved]
+    pair, entering = expand(graph.in_ptr[moved], graph.in_ptr[moved + 1])
+    own, member = expand(graph.member_ptr[candidates], graph.member_ptr[candidates + 1])
+    which = np.concatenate([repair.which[repair.moved][pair], own])
+    node = graph.tail[np.concatenate([graph.in_arc[entering], graph.member[member]])]
+    outside = repair.slot(which, node) < nodes
+    keys = np.sort(which[outside] * nodes + node[outside])
+    which, node = np.divmod(keys[np.diff(keys, prepend=-1) > 0], nodes)
+    return _Rows(step, candidates, np.concatenate([repair.which, which]), np.concatenate([repair.node, node]))
+
+
+def _spoiled(step: Step, rows: _Rows, dist: Ends, hops: Ends, own: Ints) -> Bools:
+    """For each row: it is outside the range, yet its distance or hops no longer follow from its arcs."""
+    if not len(rows.node):
+        return np.zeros(0, bool)
+    starts = np.flatnonzero(np.diff(rows.row, prepend=-1))
+    least = np.minimum.reduceat(rows.length + dist.head, starts)
+    fewest = np.minimum.reduceat(np.where(slack(rows.length, dist) == 0, hops.head + 1, np.inf), starts)
+    drifted = (least > step.routes.dist[rows.node] * (1 + DRIFT)) | (fewest != step.routes.hops[rows.node])
+    return drifted & (own == rows.node)
+
+
+def find_changes(step: Step, candidates: Ints) -> Changes:
+    graph, routes, chain, count = step.graph, step.routes, step.chain, len(candidates)
+    repair = _Repair(step, candidates)
+    rows = _suspects(step, candidates, repair)
+    dislike, spoiled = routes.reluctance[rows.arc], np.zeros(count, bool)
+    if routes.reacts:
+        own, far = repair.slot(rows.which, rows.node), repair.slot(rows.arc_which, rows.head)
+        dist, hops = Ends(repair.dist[own][rows.row], repair.dist[far]), None
+        if routes.use_hops:
+            hops = Ends(repair.hops[own][rows.row], repair.hops[far])
+            spoiled[rows.which[_spoiled(step, rows, dist, hops, own)]] = True
+        dislike = reluctance(rows.length, dist, hops, routes.lam, routes.forward_only)
+    changed = np.zeros(len(rows.node), bool)
+    differs = np.abs(dislike - routes.reluctance[rows.arc]) > SAME
+    changed[rows.row[differs | (rows.hit & (chain.prob[rows.arc] > 0))]] = True
+
+    kept = np.flatnonzero(changed)
+    kept = kept[np.argsort(rows.which[kept], kind="stable")]
+    node, degree = rows.node[kept], np.diff(graph.out_ptr)
+    starts = pointers(degree[rows.node])
+    row, entry = expand(starts[kept], starts[kept + 1])
+    arc, hit, head = rows.arc[entry], rows.hit[entry], rows.head[entry]
+    prob = normalise(np.exp(-dislike[entry]), row, len(node)) if routes.reacts else chain.prob[arc]
+    delta = prob * np.where(hit, chain.keep_hit[arc], chain.keep[arc]) - chain.move[arc]
+    pay = np.where(hit, chain.pay_hit[arc], chain.pay[arc])
+    reward = row_totals(prob, pay, row, len(node), if_empty=chain.stranded)
+    residual = reward - chain.reward[node] + sum_by(row, delta * chain.togo[head], len(node))
+    lost = np.isinf(repair.dist[len(routes.dist) :])
+    cut = sum_by(repair.which[lost], chain.start[repair.node[lost]], count)
+    nonzero = delta != 0
+    row_ptr = pointers(np.bincount(rows.which[kept], minlength=count))
+    entry_ptr = pointers(np.bincount(row[nonzero], minlength=len(node)))
+    return Changes(row_ptr, cut, spoiled, node, residual, entry_ptr, head[nonzero], delta[nonzero])

@@ -1,0 +1,1 @@
+"""Reading networks and evaders, and storing files safely."""

@@ -1,0 +1,1 @@
+"""Networks, evaders and problems: checked, immutable data."""

@@ -1,0 +1,63 @@
+"""The directed arcs that an evader could ever take, sorted by tail."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from gpuint._arrays import Bools, Floats, Ints, group, pointers
+
+
+class Arcs:
+    """One arc for each directed edge and two for each undirected one; none for self-loops and closed edges.
+
+    The arcs out of node ``i`` are ``out_ptr[i]:out_ptr[i + 1]``, and those into it are
+    ``in_arc[in_ptr[i]:in_ptr[i + 1]]``.
+    """
+
+    def __init__(self, nodes: int, tail: Ints, head: Ints, edge: Ints, zone: Bools) -> None:
+        self.nodes = nodes
+        self.out_ptr, order = group(tail, nodes)
+        self.tail, self.head, self.edge = tail[order], head[order], edge[order]
+        self.in_ptr, self.in_arc = group(self.head, nodes)
+        self.zone = zone
+
+    def __len__(self) -> int:
+        return len(self.tail)
+
+    @cached_property
+    def _in_tail(self) -> Ints:
+        return self.tail[self.in_arc]
+
+    def permitted(self, target: int) -> Bools:
+        """The arcs that neither leave ``target`` nor enter a zone other than it."""
+        result = ~self.zone[self.head] if self.zone.any() else np.ones(len(self), bool)
+        result[self.in_arc[self.in_ptr[target] : self.in_ptr[target + 1]]] = True
+        result[self.out_ptr[target] : self.out_ptr[target + 1]] = False
+        return result
+
+    def forward(self, weight: Floats) -> Any:
+        """A graph for SciPy's searches. Parallel arcs stay apart and zeros stay arcs, as it is never tidied."""
+        return csr_array((weight, self.head, self.out_ptr), (self.nodes, self.nodes))
+
+    def distances_to(self, target: int, length: Floats) -> Floats:
+        backward = csr_array((length[self.in_arc], self._in_tail, self.in_ptr), (self.nodes, self.nodes))
+        return csgraph.dijkstra(backward, indices=target)
+
+    def reaching(self, target: int, allowed: Bools) -> Bools:
+        """The nodes with a path of ``allowed`` arcs to ``target``."""
+        return self._search(self.in_ptr, self._in_tail, allowed[self.in_arc], np.array([target]))
+
+    def reached(self, sources: Ints, allowed: Bools) -> Bools:
+        """The nodes with a path of ``allowed`` arcs from one of ``sources``."""
+        return self._search(self.out_ptr, self.head, allowed, sources)
+
+    def _search(self, ptr: Ints, neighbour: Ints, allowed: Bools, roots: Ints) -> Bools:
+        size = self.nodes + 1  # an extra node leads to all the roots
+        indices = np.concatenate([neighbour[allowed], roots.astype(np.int32)])
+        indptr = np.append(pointers(allowed)[ptr], len(indices)).astype(np.int32)
+        graph = csr_array((np.ones(len(indices)), indices, indptr), (size, size))
+        found = np.zeros(size, bool)
+        found[csgraph.breadth_first_order(graph, self.nodes, return_predecessors=False)] = True
+        return found[:-1]

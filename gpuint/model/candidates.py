@@ -1,0 +1,102 @@
+"""Candidates: the disjoint sets of arcs that a plan is made of."""
+
+import numbers
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpuint._arrays import Floats, Ints, group
+from gpuint._errors import InputError
+from gpuint.model.network import Network
+
+KINDS = ("edges", "roads", "nodes")
+
+Plan = tuple[int, ...]
+
+
+class Candidates:
+    """Numbers the candidates of one kind: edges as in the network, roads by their first edge, nodes as nodes."""
+
+    def __init__(self, network: Network, kind: str) -> None:
+        self.network, self.kind = network, kind
+        self.count = network.n_nodes if kind == "nodes" else network.n_edges
+        if kind == "roads":
+            low, high = np.minimum(network._tail, network._head), np.maximum(network._tail, network._head)
+            pair = low.astype(np.int64) * network.n_nodes + high
+            _, first, road = np.unique(pair, return_index=True, return_inverse=True)
+            self._first_edge = np.sort(first)
+            self._road = np.searchsorted(self._first_edge, first).astype(np.int32)[road]
+            self.count = len(first)
+
+    @cached_property
+    def owner(self) -> Ints:
+        """The candidate that each arc belongs to."""
+        arcs = self.network._arcs
+        if self.kind == "roads":
+            return self._road[arcs.edge]
+        return arcs.head if self.kind == "nodes" else arcs.edge
+
+    @cached_property
+    def members(self) -> tuple[Ints, Ints]:
+        """``(ptr, arc)``: candidate ``c`` has the arcs ``arc[ptr[c]:ptr[c + 1]]``."""
+        return group(self.owner, self.count)
+
+    def edges(self, candidate: int) -> list[int]:
+        network = self.network
+        if self.kind == "edges":
+            return [candidate]
+        if self.kind == "roads":
+            return np.flatnonzero(self._road == candidate).tolist()
+        entering = (network._head == candidate) | ((network._tail == candidate) & (not network.directed))
+        return np.flatnonzero(entering).tolist()
+
+    def label(self, candidate: int) -> Any:
+        """A node's label, or the pair of labels at the ends of an edge or road."""
+        if self.kind == "nodes":
+            return self.network._labels[candidate]
+        return self.network.edge(candidate if self.kind == "edges" else int(self._first_edge[candidate]))
+
+    def find(self, ends: tuple[Any, ...]) -> int:
+        network = self.network
+        if len(ends) != (1 if self.kind == "nodes" else 2):
+            needed = "one label" if self.kind == "nodes" else "two labels, its ends"
+            raise InputError(f"A candidate among {self.kind} is named by {needed}, not by {ends!r}.")
+        if self.kind == "nodes":
+            return network.index(ends[0])
+        tail, head = map(network.index, ends)
+        match = (network._tail == tail) & (network._head == head)
+        if self.kind == "roads" or not network.directed:
+            match |= (network._tail == head) & (network._head == tail)
+        edges = np.flatnonzero(match)
+        if not len(edges):
+            raise InputError(f"No edge leads from {ends[0]!r} to {ends[1]!r}. Check the labels and their order.")
+        if self.kind == "edges" and len(edges) > 1:
+            raise InputError(f"The edges {edges.tolist()} all join {ends[0]!r} and {ends[1]!r}. Name one by number.")
+        return int(self._road[edges[0]] if self.kind == "roads" else edges[0])
+
+    def highest(self, per_edge: Floats, default: float) -> Floats:
+        """For each candidate, the highest value among its edges."""
+        if self.kind == "edges":
+            return per_edge
+        network, result = self.network, np.full(self.count, -np.inf)
+        np.maximum.at(result, self._road if self.kind == "roads" else network._head, per_edge)
+        if self.kind == "nodes" and not network.directed:
+            np.maximum.at(result, network._tail, per_edge)
+        return np.where(result > -np.inf, result, default)
+
+    def plan(self, numbers_: Iterable[Any], name: str = "plan") -> Plan:
+        """Check that these are distinct candidate numbers."""
+        if isinstance(numbers_, str) or not isinstance(numbers_, Iterable):
+            raise InputError(f"The {name} must be a sequence of candidate numbers, not {numbers_!r}.")
+        seen: dict[int, None] = {}
+        for item in numbers_:
+            if isinstance(item, bool) or not isinstance(item, numbers.Integral) or not 0 <= int(item) < self.count:
+                raise InputError(
+                    f"The {name} holds {item!r}, but the {self.kind} are numbered from 0 to {self.count - 1}."
+                )
+            if int(item) in seen:
+                raise InputError(f"The {name} holds candidate {item} twice. List it once.")
+            seen[int(item)] = None
+        return tuple(seen)

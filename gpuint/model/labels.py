@@ -1,0 +1,123 @@
+"""Node labels: numbering them, and finding them again."""
+
+import difflib
+import numbers
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpuint._arrays import Array, Ints, frozen
+from gpuint._errors import InputError
+
+INTEGER = r"0|-?[1-9][0-9]{0,17}"
+"""Text that survives a trip through int64 unchanged; ``007`` does not."""
+
+_SUGGESTIONS = 3
+_COMPARED = 20_000
+
+
+def as_labels(values: Iterable[Any], name: str) -> Array:
+    """An int64 array if every label is an integer that fits, and an object array otherwise."""
+    if hasattr(values, "to_numpy"):
+        values = values.to_numpy()
+    if isinstance(values, np.ndarray) and values.ndim == 1:
+        if values.dtype.kind in "iu" and values.max(initial=0) < 2**63:
+            return values.astype(np.int64, copy=False)
+        values = values.tolist()
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a sequence of node labels, not {values!r}.")
+    items = [item.item() if isinstance(item, np.generic) else item for item in values]
+    if all(type(item) is int and -(2**63) <= item < 2**63 for item in items):
+        return np.array(items, np.int64)
+    return np.fromiter(items, object, len(items))
+
+
+class Labels:
+    """The labels of a network's nodes, in the order of their numbers."""
+
+    def __init__(self, array: Array) -> None:
+        self.array = frozen(array)
+
+    def __getitem__(self, node: int) -> Any:
+        return self.array.item(int(node))
+
+    @cached_property
+    def _numbers(self) -> dict[Hashable, int]:
+        return {label: node for node, label in enumerate(self.array.tolist())}
+
+    @cached_property
+    def _sorted(self) -> bool:
+        return self.array.dtype != object and bool((self.array[1:] > self.array[:-1]).all())
+
+    def _exact(self, label: Any) -> int | None:
+        if not self._sorted:
+            return self._numbers.get(label) if isinstance(label, Hashable) else None
+        if not isinstance(label, numbers.Real) or not abs(label) < 2**63:
+            return None
+        node = int(np.searchsorted(self.array, int(label)))  # type: ignore[call-overload]
+        return node if node < len(self.array) and self[node] == label else None
+
+    def find(self, label: Any) -> int | None:
+        """A label's number. ``"12"`` finds ``12`` and the reverse, unless both exist."""
+        node = self._exact(label)
+        if node is None and isinstance(label, str):
+            text = unicodedata.normalize("NFC", label.strip())
+            node = self._exact(text)
+            if node is None and re.fullmatch(INTEGER, text):
+                node = self._exact(int(text))
+        elif node is None and isinstance(label, numbers.Integral):
+            node = self._exact(str(label))
+        return node
+
+    def index(self, label: Any, role: str = "node") -> int:
+        node = self.find(label)
+        if node is None:
+            nearest = ", ".join(map(repr, self._nearest(label)))
+            raise InputError(f"The {role} {label!r} is not in the network. The nearest labels are {nearest}.")
+        return node
+
+    def _nearest(self, label: Any) -> list[Any]:
+        text = str(label).casefold()
+        if self.array.dtype != object and re.fullmatch(r"-?[0-9]{1,18}", text):
+            gaps = np.abs(self.array.astype(np.float64) - int(text))
+            return self.array[np.argsort(gaps, kind="stable")[:_SUGGESTIONS]].tolist()
+        folded = {str(known).casefold(): known for known in self.array.tolist()}
+        pool = list(folded)
+        if len(pool) > _COMPARED:
+            pool.sort(key=lambda known: (known[:3] != text[:3]) + (known[-3:] != text[-3:]))
+        return [folded[match] for match in difflib.get_close_matches(text, pool[:_COMPARED], _SUGGESTIONS, 0)]
+
+
+def number_nodes(tails: Array, heads: Array, listed: Array) -> tuple[Labels, Ints, Ints]:
+    """Number the ``listed`` nodes first, then the rest: integers ascending, other labels as they appear."""
+    if not len(listed) and tails.dtype != object and heads.dtype != object:
+        return _number_integers(tails, heads)
+    known: dict[Hashable, int] = {}
+    try:
+        for label in listed.tolist():
+            known.setdefault(label, len(known))
+        pairs = zip(tails.tolist(), heads.tolist(), strict=True)
+        ends = np.fromiter((known.setdefault(label, len(known)) for pair in pairs for label in pair), np.int32)
+    except TypeError as error:
+        raise InputError(f"Node labels must be hashable, like numbers, text or tuples: {error}.") from None
+    for label, node in known.items():
+        if label is None or (label == label) is not True:  # NaN differs from itself, and pandas.NA gives NA
+            edges = np.flatnonzero(ends == node) // 2
+            where = f"Edge {edges[0]}" if len(edges) else "The list of nodes"
+            raise InputError(f"{where} has the missing label {label!r}. Name the node, or drop the entry.")
+    return Labels(as_labels(known, "nodes")), ends[0::2].copy(), ends[1::2].copy()
+
+
+def _number_integers(tails: Ints, heads: Ints) -> tuple[Labels, Ints, Ints]:
+    low, high = int(min(tails.min(), heads.min())), int(max(tails.max(), heads.max()))
+    if low < 0 or high > 8 * len(tails):
+        labels, ends = np.unique(np.concatenate([tails, heads]), return_inverse=True)
+        return Labels(labels), ends[: len(tails)].astype(np.int32), ends[len(tails) :].astype(np.int32)
+    present = np.zeros(high + 1, bool)
+    present[tails] = present[heads] = True
+    node = np.cumsum(present, dtype=np.int32) - 1
+    return Labels(np.flatnonzero(present).astype(np.int64)), node[tails], node[heads]

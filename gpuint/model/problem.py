@@ -1,0 +1,197 @@
+"""The problem: a network, its evaders, and what interdiction does."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuint import _checks
+from gpuint._arrays import Bools, Floats, Ints, frozen
+from gpuint._errors import InputError
+from gpuint.model.candidates import KINDS, Candidates
+from gpuint.model.evaders import Evader, FixedChain, LeastRisk
+from gpuint.model.network import Immutable, Network, digest
+
+OBJECTIVES = ("cost", "capture")
+
+
+class Journey(NamedTuple):
+    """An evader in node numbers, with its weight normalised."""
+
+    evader: Evader
+    sources: Ints
+    shares: Floats
+    target: int
+    weight: float
+
+
+class Problem(Immutable):
+    """What to maximise, against whom, and by which means.
+
+    Interdicting an edge adds ``penalty`` to its cost (``inf`` removes it) and multiplies its evasion probability by
+    ``1 - detection``. Both are one number or one for each edge, and default to the network's columns. With neither
+    given, interdiction removes the edge; with only one given, the other is 0.
+
+    ``objective`` is ``"cost"`` or ``"capture"``. ``interdict`` is ``"edges"``, ``"roads"`` or ``"nodes"``. ``price``
+    is one number, one for each candidate, or a mapping from candidate number to price (1 for the rest).
+    ``protected`` lists the candidates that may not be chosen, or is a boolean mask.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        evaders: Evader | Iterable[Evader],
+        penalty: ArrayLike | None = None,
+        detection: ArrayLike | None = None,
+        objective: str = "cost",
+        interdict: str = "edges",
+        *,
+        price: ArrayLike | Mapping[int, float] | None = None,
+        protected: Iterable[int] | None = None,
+    ) -> None:
+        if not isinstance(network, Network):
+            raise InputError(f"Expected a Network, not {type(network).__name__}. See Network.from_networkx.")
+        self.network = network
+        self.evaders = tuple(evaders) if isinstance(evaders, Iterable) else (evaders,)
+        self.objective = _checks.one_of(objective, "objective", OBJECTIVES)
+        self.interdict = _checks.one_of(interdict, "kind of candidate", KINDS)
+        self._candidates = Candidates(network, interdict)
+
+        columns = network.columns
+        self.detection = network._edge_values(columns.get("detection", 0) if detection is None else detection, "detection")
+        default = columns.get("penalty", 0.0 if self.detection.any() else math.inf)
+        self.penalty = network._edge_values(default if penalty is None else penalty, "penalty")
+        self.price = self._prices(price)
+        self.protected = frozen(self._protection(protected))
+        self._journeys = _journeys(network, self.evaders)
+
+    @property
+    def n_candidates(self) -> int:
+        return self._candidates.count
+
+    def candidate(self, *labels: Hashable) -> int:
+        """The number of the candidate at this node, or between these two nodes."""
+        return self._candidates.find(labels)
+
+    def label(self, candidate: int) -> Any:
+        """A candidate in the user's labels: a node, or a ``(tail, head)`` pair."""
+        return self._candidates.label(*self._candidates.plan([candidate], "argument"))
+
+    def edges(self, candidate: int) -> list[int]:
+        """The numbers of a candidate's edges."""
+        return self._candidates.edges(*self._candidates.plan([candidate], "argument"))
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with some of the constructor's arguments changed."""
+        names = ("network", "evaders", "penalty", "detection", "objective", "interdict", "price", "protected")
+        _checks.known_keys(changes, names, "Problem.replace")
+        arguments = {name: getattr(self, name) for name in names}
+        for name in ("penalty", "detection", "price"):
+            if np.ptp(np.nan_to_num(arguments[name])) == 0:
+                arguments[name] = arguments[name][0]
+        if not self.protected.any():
+            arguments["protected"] = ()
+        return Problem(**(arguments | changes))
+
+    def with_lam(self, lam: float) -> "Problem":
+        """A copy in which every evader that has a ``lam`` has this one."""
+        evaders = [
+            old
+            if isinstance(old.model, FixedChain)
+            else Evader(old.sources, old.target, type(old.model)(lam), old.weight, old.reactive)
+            for old in self.evaders
+        ]
+        return self.replace(evaders=evaders)
+
+    def __repr__(self) -> str:
+        return f"<Problem: {self.objective} of {len(self.evaders)} evaders, {self.n_candidates} {self.interdict}>"
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """A digest of the whole problem. Checkpoints hold it, so its recipe is a stored format."""
+        parts = [self.objective, self.interdict, self.penalty, self.detection, self.price, self.protected]
+        for evader, *journey in self._journeys:
+            model = evader.model
+            parts += [model.name, model.probabilities if isinstance(model, FixedChain) else model.lam]
+            parts += [evader.reactive, *journey]
+        return digest(self.network._fingerprint, *parts)
+
+    def _prices(self, price: ArrayLike | Mapping[int, float] | None) -> Floats:
+        count = self.n_candidates
+        if price is None:
+            column = self.network.columns.get("price")
+            price = 1.0 if column is None else self._candidates.highest(column, 1.0)
+        try:
+            if isinstance(price, Mapping):
+                array = np.ones(count)
+                array[list(self._candidates.plan(price, "mapping of prices"))] = list(price.values())
+            else:
+                array = np.array(price, np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"Cannot read the prices: {error}") from None
+        if array.shape not in ((), (count,)):
+            raise InputError(f"Give one price, or one for each of the {count} {self.interdict}, not {array.shape}.")
+        bad = np.flatnonzero(~((array > 0) & (array < np.inf)))
+        if len(bad):
+            raise InputError(
+                f"Candidate {bad[0]} has price {array.flat[bad[0]]}. It must be finite and above 0; put a free "
+                "candidate in the existing plan, and protect one that cannot be bought."
+            )
+        return np.broadcast_to(frozen(array), count)
+
+    def _protection(self, protected: Iterable[int] | None) -> Bools:
+        mask = np.zeros(self.n_candidates, bool)
+        if protected is None:
+            column = self.network.columns.get("protected")
+            return mask if column is None else self._candidates.highest(column, 0.0) > 0
+        items = np.asarray(list(protected) if isinstance(protected, Iterable) else [protected], dtype=None)
+        if items.dtype != bool:
+            mask[list(self._candidates.plan(dict.fromkeys(items.flat), "list of protected candidates"))] = True
+        elif items.shape == mask.shape:
+            mask[:] = items
+        else:
+            raise InputError(f"A protection mask needs one entry for each of the {len(mask)} {self.interdict}.")
+        return mask
+
+
+def _journeys(network: Network, evaders: tuple[Evader, ...]) -> tuple[Journey, ...]:
+    if not evaders or not all(isinstance(evader, Evader) for evader in evaders):
+        raise InputError("A problem needs a list of one or more Evader objects.")
+    total = sum(evader.weight for evader in evaders)
+    if not 0 < total < math.inf:
+        raise InputError("The evaders' weights must have a finite sum above 0.")
+    journeys = []
+    for evader in evaders:
+        target = network._labels.index(evader.target, "target")
+        listed = np.array([network._labels.index(label, "source") for label in evader.sources], np.int64)
+        sources, position = np.unique(listed, return_inverse=True)
+        shares = np.bincount(position, list(evader.sources.values()))
+        _check_route(network, evader, sources, target)
+        if evader.weight > 0:
+            journeys.append(Journey(evader, sources[shares > 0], shares[shares > 0], target, evader.weight / total))
+    return tuple(journeys)
+
+
+def can_reach(network: Network, target: int, *, by_risk: bool = False) -> Bools:
+    """The nodes from which an evader can get to ``target`` before any interdiction."""
+    arcs = network._arcs
+    allowed = arcs.permitted(target)
+    return arcs.reaching(target, allowed & (network.evasion[arcs.edge] > 0) if by_risk else allowed)
+
+
+def _check_route(network: Network, evader: Evader, sources: Ints, target: int) -> None:
+    if target in sources:
+        raise InputError(f"The source {evader.target!r} is also its evader's target. Remove it from the sources.")
+    stuck = sources[~can_reach(network, target, by_risk=isinstance(evader.model, LeastRisk))[sources]]
+    if len(stuck):
+        raise InputError(
+            f"The source {network._labels[stuck[0]]!r} cannot reach the target {evader.target!r}. Choose another, or "
+            "check for closed edges, zones and one-way edges (two-way edges need directed=False, --undirected)."
+        )
+    if isinstance(evader.model, FixedChain):
+        shape = evader.model.probabilities.shape
+        if shape[0] != network.n_edges or (len(shape) == 2 and network.directed):
+            raise InputError(f"FixedChain has shape {shape}. Give one number for each of {network.n_edges} edges.")

@@ -1,0 +1,1 @@
+"""The one interface over all backends."""

@@ -1,0 +1,158 @@
+"""The steps of an evaluation, written once over any backend. Algorithms work through this class alone."""
+
+from collections import deque
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from gpuint._arrays import Bools, Floats, Ints, sum_by
+from gpuint._resources import Resources, serial_blas
+from gpuint.backends import choice
+from gpuint.backends.base import Mode, Step
+from gpuint.chain.paths import Paths
+from gpuint.chain.routing import Walker
+from gpuint.chain.state import State
+from gpuint.chain.step import Chain, Graph, Routes, plan_routes
+from gpuint.chain.terms import Terms
+from gpuint.model.candidates import Plan
+from gpuint.model.problem import Problem
+from gpuint.solver.cache import Cache
+from gpuint.solver.score import Outlook, Score
+
+_PLANS_KEPT = 2
+_CACHE_BYTES = 1 << 30
+
+
+def problem_size(problem: Problem) -> int:
+    """Arcs times evaders: what the work of a step grows with."""
+    return len(problem.network._arcs) * len(problem._journeys)
+
+
+class Engine:
+    """Takes plans that have already been checked, and handles one evader at a time."""
+
+    def __init__(self, problem: Problem, backend: str, resources: Resources, steps: float = 1) -> None:
+        self.problem, self.resources, self.size = problem, resources, problem_size(problem)
+        self.terms = Terms(problem)
+        self.arcs, self.candidates = self.terms.arcs, self.terms.candidates
+        self.backend = choice.load(choice.choose(backend, self.size, steps))(self.arcs, resources)
+        self.walkers = [Walker(self.terms, journey) for journey in problem._journeys]
+        self.by_cost = problem.objective == "cost"
+        self._cache = Cache(min(resources.memory // 8, _CACHE_BYTES))
+        self._recent: deque[frozenset[int]] = deque()
+
+    @cached_property
+    def _graph(self) -> Graph:
+        arcs, candidates = self.arcs, self.candidates
+        return Graph(arcs.out_ptr, arcs.tail, arcs.head, arcs.in_ptr, arcs.in_arc, candidates.owner, *candidates.members)
+
+    def _fresh(self, walker: Walker, hit: Bools, like: State | None = None) -> State:
+        routing = like.routing if like is not None and not walker.reacts else walker.route(hit)
+        return State(walker, hit, routing, self.backend.factorise)
+
+    def states(self, plan: Plan) -> Iterator[State]:
+        """Each evader under a plan. The latest plans are kept, so a step starts from its predecessor's check."""
+        key, hit = frozenset(plan), self.terms.hit(plan)
+        if key in self._recent:
+            self._recent.remove(key)
+        self._recent.append(key)
+        if len(self._recent) > _PLANS_KEPT:
+            old = self._recent.popleft()
+            for walker in self.walkers:
+                self._cache.drop((walker, old))
+        for walker in self.walkers:
+            yield self._cache.get((walker, key), lambda: self._fresh(walker, hit))  # noqa: B023
+
+    def paths(self) -> Iterator[tuple[Walker, Paths]]:
+        for walker in self.walkers:
+            yield walker, self._cache.get(walker, lambda: Paths(walker, self.backend.compile))  # noqa: B023
+
+    def score(self, plan: Plan) -> Score:
+        """Solve a plan from scratch, on the CPU whatever the backend."""
+        cut = total = 0.0
+        with serial_blas():
+            for state in self.states(plan):
+                cut += state.walker.weight * state.cut
+                total += state.walker.weight * state.objective.value
+        return Score(1.0 if cut > 1 - 1e-14 else cut, total, self.by_cost)
+
+    def cut(self, plan: Plan) -> float:
+        """The share cut off, without a linear solve where the evaders react."""
+        if not all(walker.reacts for walker in self.walkers):
+            return self.score(plan).cut
+        hit = self.terms.hit(plan)
+        return sum(walker.weight * paths.cut(hit) for walker, paths in self.paths())
+
+    def traffic(self, plan: Plan) -> Floats:
+        """The expected crossings of each arc."""
+        result = np.zeros(len(self.arcs))
+        with serial_blas():
+            for state in self.states(plan):
+                result += state.walker.weight * state.traffic()
+        return result
+
+    def betweenness(self, plan: Plan) -> Floats:
+        """The betweenness of each arc."""
+        hit, result = self.terms.hit(plan), np.zeros(len(self.arcs))
+        for walker, paths in self.paths():
+            arcs, share = paths.betweenness(hit)
+            result[arcs] += walker.weight * share
+        return result
+
+    def by_candidate(self, per_arc: Floats) -> Floats:
+        used = np.flatnonzero(per_arc)
+        return sum_by(self.candidates.owner[used], per_arc[used], self.candidates.count)
+
+    def by_edge(self, per_arc: Floats) -> Floats:
+        return sum_by(self.arcs.edge, per_arc, self.problem.network.n_edges)
+
+    def outlook(self, plan: Plan, candidates: Ints, mode: Mode, *, pairs: float = np.inf) -> Outlook:
+        """What adding each of ``candidates``, none of them in the plan, would change.
+
+        An estimate may be limited to ``pairs`` repaired distances for each evader, which go to the busiest
+        candidates; the others count as 0.
+        """
+        if mode == Mode.LOW_RANK:
+            self.backend.check_exact_steps()
+        result = Outlook(np.zeros(len(candidates)), np.zeros(len(candidates)))
+        with serial_blas():
+            for state in self.states(plan) if len(candidates) else ():
+                cut, total = self._outlook_of(state, candidates, mode, pairs)
+                result.cut[:] += state.walker.weight * cut
+                result.total[:] += state.walker.weight * total
+        return result
+
+    def _outlook_of(self, state: State, candidates: Ints, mode: Mode, pairs: float) -> Outlook:
+        walker, routes = state.walker, plan_routes(state.walker, state.routing, self.backend.compile)
+        chain = state.system.with_visits(state.objective)
+        cut, total = np.zeros(len(candidates)), np.full(len(candidates), np.nan)
+        asked = np.arange(len(candidates))
+        if (routes.last - routes.first)[candidates].sum() > pairs:
+            asked, total = self._busiest(chain, routes, candidates, pairs)
+        # Neighbours in the tree change much the same rows, so they are batched together.
+        asked = asked[np.argsort(self._anchors(routes)[candidates[asked]], kind="stable")]
+        ordered = candidates[asked].astype(np.int32)
+        if not (mode == Mode.REFACTOR and self.backend.iterates):
+            total[asked], cut[asked] = self.backend.gains(Step(self._graph, routes, chain, state.system.factor), ordered, mode)
+            if not walker.reacts and self.terms.removed.any():
+                step = Step(self._graph, routes, state.walk.with_visits(state.blocking), state.walk.factor)
+                blocked = self.by_candidate(state.traffic() * self.terms.removed)[ordered] > 0
+                asked, ordered = asked[blocked], ordered[blocked]
+                # Whoever would cross a removed arc is cut off, however rarely: rounding must not make that 0.
+                cut[asked] = np.maximum(self.backend.gains(step, ordered, mode).gain, np.finfo(float).tiny)
+        for k in np.flatnonzero(np.isnan(total + cut)):
+            after = self._fresh(walker, state.hit | (self.candidates.owner == candidates[k]), state)
+            cut[k], total[k] = max(after.cut - state.cut, 0.0), after.objective.value - chain.value
+        return Outlook(cut, total)
+
+    def _anchors(self, routes: Routes) -> Ints:
+        ptr, member = self.candidates.members
+        return routes.rank[self.arcs.tail[member[np.minimum(ptr[:-1], len(member) - 1)]]]
+
+    def _busiest(self, chain: Chain, routes: Routes, candidates: Ints, pairs: float) -> tuple[Ints, Floats]:
+        """The positions of the candidates worth repairing, and 0 as the estimate for all."""
+        traffic = self.by_candidate(chain.visits[self.arcs.tail] * chain.prob)[candidates]
+        order = np.argsort(-traffic.astype(np.float32), kind="stable")  # float32 hides the backends' rounding
+        sizes = (routes.last - routes.first)[candidates[order]]
+        return order[: max(1, int(np.searchsorted(np.cumsum(sizes), pairs)))], np.zeros(len(candidates))

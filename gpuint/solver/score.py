@@ -1,0 +1,48 @@
+"""How plans compare."""
+
+import math
+from typing import NamedTuple
+
+from gpuint._arrays import Floats
+
+TIE = 1e-10
+"""Values that differ by no more than this share are equal."""
+
+
+class Score(NamedTuple):
+    """A plan's worth. Under the cost objective ``cut`` ranks first; under capture it is already part of ``total``."""
+
+    cut: float  # the share of evaders that is cut off
+    total: float  # the chance of capture, or the expected cost with those cut off counted as 0
+    by_cost: bool
+
+    @property
+    def value(self) -> float:
+        if not self.by_cost:
+            return min(self.total, 1.0)
+        return math.inf if self.cut > 0 else self.total
+
+    @property
+    def rest(self) -> float:
+        """The objective among those who are not cut off; 0 if nobody is left."""
+        left = 1 - self.cut
+        if left <= 1e-12:
+            return 0.0
+        return self.total / left if self.by_cost else max(0.0, min(1.0, (self.total - self.cut) / left))
+
+    @property
+    def perfect(self) -> bool:
+        """Whether no plan can beat it."""
+        return (self.cut if self.by_cost else self.total) >= 1 - 1e-14
+
+    def beats(self, other: "Score") -> bool:
+        if self.by_cost and abs(self.cut - other.cut) > TIE * max(self.cut, other.cut):
+            return self.cut > other.cut
+        return self.total - other.total > TIE * other.total
+
+
+class Outlook(NamedTuple):
+    """For each candidate, the change that adding it makes to the two parts of the score."""
+
+    cut: Floats
+    total: Floats

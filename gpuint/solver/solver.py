@@ -1,0 +1,83 @@
+"""Values, gains, traffic and betweenness of any plan."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from gpuint._arrays import Floats
+from gpuint._errors import InputError
+from gpuint._resources import Resources
+from gpuint.backends.base import Mode
+from gpuint.model.problem import Problem
+from gpuint.solver.engine import Engine
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"Expected a Problem, not {type(problem).__name__}. Build one: Problem(network, evaders).")
+
+
+class Solver:
+    """Evaluates plans for one problem. A plan is a sequence of candidate numbers.
+
+    ``backend`` is ``"numpy"``, ``"numba"``, ``"cupy"`` or ``"auto"``. ``memory`` is the budget for working arrays, in
+    bytes or as text like ``"2GB"``; it defaults to half of the machine's. ``threads`` defaults to all cores. A solver
+    keeps what it can between calls, and must not be used from two threads at once.
+
+    >>> from gpuint import Evader, LeastCost, Network, Problem
+    >>> network = Network(["s", "s"], ["t", "t"], [1.0, 3.0])
+    >>> solver = Solver(Problem(network, [Evader(["s"], "t", LeastCost(0))], penalty=4))
+    >>> solver.value(), solver.gains().tolist()
+    (2.0, [2.0, 2.0])
+    """
+
+    def __init__(
+        self, problem: Problem, backend: str = "auto", *, memory: int | str | None = None, threads: int | None = None
+    ) -> None:
+        require_problem(problem)
+        self._engine = Engine(problem, backend, Resources.of(memory, threads))
+        self._check = problem._candidates.plan
+
+    @property
+    def problem(self) -> Problem:
+        return self._engine.problem
+
+    @property
+    def backend(self) -> str:
+        """The name of the backend in use; never ``"auto"``."""
+        return self._engine.backend.name
+
+    def value(self, plan: Iterable[int] = ()) -> float:
+        """The objective: the expected cost (``inf`` if anyone is cut off), or the chance of capture."""
+        return self._engine.score(self._check(plan)).value
+
+    def cut_off(self, plan: Iterable[int] = ()) -> float:
+        """The share of evaders that removal keeps from their target."""
+        return self._engine.score(self._check(plan)).cut
+
+    def value_of_rest(self, plan: Iterable[int] = ()) -> float:
+        """The objective among the evaders who are not cut off; 0 if there are none."""
+        return self._engine.score(self._check(plan)).rest
+
+    def gains(self, plan: Iterable[int] = ()) -> Floats:
+        """The exact change in value from adding each candidate, protected or not; 0 for those in the plan.
+
+        Under the cost objective it is ``inf`` for a candidate that cuts more evaders off. Where the value is already
+        ``inf``, the other candidates' gains are changes in :meth:`value_of_rest`.
+        """
+        engine, chosen = self._engine, self._check(plan)
+        others = np.delete(np.arange(engine.candidates.count), chosen)
+        outlook, result = engine.outlook(chosen, others, Mode.LOW_RANK), np.zeros(engine.candidates.count)
+        result[others] = outlook.total
+        if engine.by_cost and engine.terms.removed.any():
+            left = 1 - engine.score(chosen).cut
+            result[others] = np.where(outlook.cut > 0, np.inf, outlook.total / left if left > 0 else 0.0)
+        return result
+
+    def visits(self, plan: Iterable[int] = ()) -> Floats:
+        """The expected crossings of each edge, detected or not. An undirected edge counts both directions."""
+        return self._engine.by_edge(self._engine.traffic(self._check(plan)))
+
+    def betweenness(self, plan: Iterable[int] = ()) -> Floats:
+        """For each edge, the share of least-cost paths that use it, weighted by source and by evader."""
+        return self._engine.by_edge(self._engine.betweenness(self._check(plan)))
