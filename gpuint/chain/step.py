@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints
+from gpuint._arrays import Bools, Floats, Ints, pointers, sum_by
 from gpuint.chain.loops import grow_tree
 from gpuint.chain.routing import Ends, Routing, Walker, slack
 
@@ -134,7 +134,10 @@ def _tree_arcs(walker: Walker, routing: Routing) -> Bools:
     return (routing.length + dist.head == dist.tail) & np.isfinite(dist.tail)
 
 
-def range_sums(routes: Routes, per_node: Floats, candidates: Ints) -> Floats:
-    """The sum of ``per_node`` over each candidate's range of the tree."""
-    running = np.concatenate([[0], np.cumsum(per_node[routes.order])])
-    return running[routes.last[candidates]] - running[routes.first[candidates]]
+def most_entries(graph: Graph, routes: Routes, candidates: Ints) -> Floats:
+    """An upper bound on the arcs in the rows that each candidate may change."""
+    degree = np.diff(graph.out_ptr)
+    around = degree + sum_by(graph.head, degree[graph.tail], len(degree))
+    running = pointers(around[routes.order].astype(np.int64))
+    own = sum_by(graph.owner, degree[graph.tail], len(routes.first))[candidates]
+    return own + running[routes.last[candidates]] - running[routes.first[candidates]]

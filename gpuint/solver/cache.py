@@ -39,3 +39,7 @@ class Cache:
     def drop(self, key: Hashable) -> None:
         if key in self._items:
             self._total -= self._items.pop(key)[1]
+
+    def clear(self) -> None:
+        self._items.clear()
+        self._total = 0

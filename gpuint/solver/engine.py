@@ -16,9 +16,12 @@ from gpuint.chain.state import State
 from gpuint.chain.step import Chain, Graph, Routes, plan_routes
 from gpuint.chain.terms import Terms
 from gpuint.model.candidates import Plan
+from gpuint.model.evaders import FixedChain
 from gpuint.model.problem import Problem
 from gpuint.solver.cache import Cache
 from gpuint.solver.score import Outlook, Score
+
+__all__ = ["Engine", "Mode", "problem_size"]
 
 _PLANS_KEPT = 2
 _CACHE_BYTES = 1 << 30
@@ -46,6 +49,12 @@ class Engine:
     def _graph(self) -> Graph:
         arcs, candidates = self.arcs, self.candidates
         return Graph(arcs.out_ptr, arcs.tail, arcs.head, arcs.in_ptr, arcs.in_arc, candidates.owner, *candidates.members)
+
+    def set_lam(self, lam: float) -> None:
+        """Try another ``lam`` without analysing the network again."""
+        self._cache.clear()
+        for walker in self.walkers:
+            walker.lam = 0.0 if isinstance(walker.model, FixedChain) else lam
 
     def _fresh(self, walker: Walker, hit: Bools, like: State | None = None) -> State:
         routing = like.routing if like is not None and not walker.reacts else walker.route(hit)
@@ -129,30 +138,34 @@ class Engine:
         cut, total = np.zeros(len(candidates)), np.full(len(candidates), np.nan)
         asked = np.arange(len(candidates))
         if (routes.last - routes.first)[candidates].sum() > pairs:
-            asked, total = self._busiest(chain, routes, candidates, pairs)
+            asked, total = self._busiest(chain, routes, candidates, pairs), np.zeros(len(candidates))
         # Neighbours in the tree change much the same rows, so they are batched together.
         asked = asked[np.argsort(self._anchors(routes)[candidates[asked]], kind="stable")]
         ordered = candidates[asked].astype(np.int32)
-        if not (mode == Mode.REFACTOR and self.backend.iterates):
-            total[asked], cut[asked] = self.backend.gains(Step(self._graph, routes, chain, state.system.factor), ordered, mode)
-            if not walker.reacts and self.terms.removed.any():
+        batched = not (mode == Mode.REFACTOR and self.backend.iterates)
+        if batched:
+            step = Step(self._graph, routes, chain, state.system.factor)
+            total[asked], cut[asked] = self.backend.gains(step, ordered, mode)
+        blocked = None
+        if not walker.reacts and self.terms.removed.any():
+            blocked = self.by_candidate(state.traffic() * self.terms.removed)[candidates] > 0
+            if batched:
                 step = Step(self._graph, routes, state.walk.with_visits(state.blocking), state.walk.factor)
-                blocked = self.by_candidate(state.traffic() * self.terms.removed)[ordered] > 0
-                asked, ordered = asked[blocked], ordered[blocked]
-                # Whoever would cross a removed arc is cut off, however rarely: rounding must not make that 0.
-                cut[asked] = np.maximum(self.backend.gains(step, ordered, mode).gain, np.finfo(float).tiny)
+                cut[asked[blocked[asked]]] = self.backend.gains(step, ordered[blocked[asked]], mode).gain
         for k in np.flatnonzero(np.isnan(total + cut)):
             after = self._fresh(walker, state.hit | (self.candidates.owner == candidates[k]), state)
-            cut[k], total[k] = max(after.cut - state.cut, 0.0), after.objective.value - chain.value
+            cut[k], total[k] = after.cut - state.cut, after.objective.value - chain.value
+        if blocked is not None:  # whoever would cross a removed arc is cut off, however rarely
+            cut = np.where(blocked, np.maximum(cut, np.finfo(float).tiny), 0.0)
         return Outlook(cut, total)
 
     def _anchors(self, routes: Routes) -> Ints:
         ptr, member = self.candidates.members
         return routes.rank[self.arcs.tail[member[np.minimum(ptr[:-1], len(member) - 1)]]]
 
-    def _busiest(self, chain: Chain, routes: Routes, candidates: Ints, pairs: float) -> tuple[Ints, Floats]:
-        """The positions of the candidates worth repairing, and 0 as the estimate for all."""
+    def _busiest(self, chain: Chain, routes: Routes, candidates: Ints, pairs: float) -> Ints:
+        """The positions of the candidates whose repairs fit in ``pairs``, busiest first."""
         traffic = self.by_candidate(chain.visits[self.arcs.tail] * chain.prob)[candidates]
         order = np.argsort(-traffic.astype(np.float32), kind="stable")  # float32 hides the backends' rounding
         sizes = (routes.last - routes.first)[candidates[order]]
-        return order[: max(1, int(np.searchsorted(np.cumsum(sizes), pairs)))], np.zeros(len(candidates))
+        return order[: max(1, int(np.searchsorted(np.cumsum(sizes), pairs)))]

@@ -8,6 +8,7 @@ from gpuint._arrays import Floats
 from gpuint._errors import InputError
 from gpuint._resources import Resources
 from gpuint.backends.base import Mode
+from gpuint.model.candidates import Plan
 from gpuint.model.problem import Problem
 from gpuint.solver.engine import Engine
 
@@ -65,14 +66,16 @@ class Solver:
         Under the cost objective it is ``inf`` for a candidate that cuts more evaders off. Where the value is already
         ``inf``, the other candidates' gains are changes in :meth:`value_of_rest`.
         """
-        engine, chosen = self._engine, self._check(plan)
-        others = np.delete(np.arange(engine.candidates.count), chosen)
-        outlook, result = engine.outlook(chosen, others, Mode.LOW_RANK), np.zeros(engine.candidates.count)
-        result[others] = outlook.total
+        return self._gains_and_cuts(self._check(plan))[0]
+
+    def _gains_and_cuts(self, plan: Plan) -> tuple[Floats, Floats]:
+        engine = self._engine
+        others, (gain, cut) = np.delete(np.arange(engine.candidates.count), plan), np.zeros((2, engine.candidates.count))
+        cut[others], gain[others] = engine.outlook(plan, others, Mode.LOW_RANK)
         if engine.by_cost and engine.terms.removed.any():
-            left = 1 - engine.score(chosen).cut
-            result[others] = np.where(outlook.cut > 0, np.inf, outlook.total / left if left > 0 else 0.0)
-        return result
+            left = 1 - engine.score(plan).cut
+            gain = np.where(cut > 0, np.inf, gain / left if left > 0 else 0.0)
+        return gain, cut
 
     def visits(self, plan: Iterable[int] = ()) -> Floats:
         """The expected crossings of each edge, detected or not. An undirected edge counts both directions."""

@@ -23,6 +23,7 @@ from gpuint.chain.system import Factor, Matrix
 _THREADS_ABOVE_ARCS = 1_500
 _CHUNKS_PER_THREAD = 24
 _DESK_ROOM = 1 << 19
+_GUESS_ABOVE_NODES = 20_000
 
 _compile = cache(kernel)
 
@@ -57,9 +58,11 @@ class NumbaBackend(Backend):
         return FrontalFactor(self.analysis, self.fronts, matrix, None, keep=False)
 
     def check_exact_steps(self) -> None:
-        # No elimination tree of a network this size is shallower, so the ordering need not be waited for.
-        depth = max(self.structure.core // 2, min(self.arcs.nodes, len(self.arcs) - 2 * self.arcs.nodes, 1) * 8)
-        self.resources.require(16.0 * self.arcs.nodes * depth, EXACT_JOB, USE_SCREENED)
+        # Ordering a huge network takes long, so it is first judged by a low guess at the labels' length.
+        nodes = self.arcs.nodes
+        if nodes > _GUESS_ABOVE_NODES:
+            loops = max(0, self.structure.pattern.nnz // 2 - nodes)
+            self.resources.require(16.0 * nodes * max(self.structure.core / 2, loops**0.5), EXACT_JOB, USE_SCREENED)
         super().check_exact_steps()
         self.resources.require(self._shared_bytes(Mode.LOW_RANK) + self._thread_bytes(), EXACT_JOB, USE_SCREENED)
 

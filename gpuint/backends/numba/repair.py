@@ -140,7 +140,7 @@ def _drifted(graph: Graph, draft: Draft, node: int) -> bool:
             least = draft.length[arc] + draft.dist[head]
         if _slack(draft.length[arc], draft.dist[node], draft.dist[head]) == 0.0 and draft.hops[head] + 1 < fewest:
             fewest = draft.hops[head] + 1
-    return draft.dist[node] > 0.0 and (least > draft.dist[node] * (1 + DRIFT) or fewest != draft.hops[node])
+    return draft.hops[node] > 0.0 and (least > draft.dist[node] * (1 + DRIFT) or fewest != draft.hops[node])
 
 
 @kernel

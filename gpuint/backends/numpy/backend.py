@@ -9,7 +9,7 @@ from gpuint.backends.base import EXACT_JOB, USE_SCREENED, Backend, Mode, Step
 from gpuint.backends.numpy.changes import Changes, find_changes
 from gpuint.backends.numpy.elimination import Rounds, SuperLU
 from gpuint.backends.numpy.lowrank import solve_changes
-from gpuint.chain.step import Gains, range_sums
+from gpuint.chain.step import Gains, most_entries
 from gpuint.chain.system import Factor, Matrix
 
 _BYTES_PER_ENTRY = 120
@@ -37,20 +37,13 @@ class NumpyBackend(Backend):
             matrix = Matrix(step.chain.move, step.chain.leak)
             factor = step.factor if isinstance(step.factor, Rounds) else Rounds(self.arcs, matrix)
         limit = min(_BATCH_ENTRIES, self.resources.memory // 4 // _BYTES_PER_ENTRY)
-        for batch in batches(self._entries(step, candidates), limit):
+        for batch in batches(1 + most_entries(step.graph, step.routes, candidates), limit):
             changes = find_changes(step, candidates[batch])
             gain = self._solve(step, changes, mode, factor)
             if mode != Mode.ESTIMATE:
                 gain[changes.spoiled] = np.nan
             result.gain[batch], result.cut[batch] = gain, changes.cut
         return result
-
-    def _entries(self, step: Step, candidates: Ints) -> Floats:
-        """An upper bound on the arcs that each candidate has us look at."""
-        graph, degree = step.graph, np.diff(step.graph.out_ptr)
-        around = degree + sum_by(graph.head, degree[graph.tail], self.arcs.nodes)
-        own = sum_by(graph.owner, degree[graph.tail], len(graph.member_ptr) - 1)
-        return 1 + own[candidates] + range_sums(step.routes, around, candidates)
 
     def _solve(self, step: Step, changes: Changes, mode: Mode, factor: Rounds | None) -> Floats:
         sizes, visits = np.diff(changes.row_ptr), step.chain.visits[changes.node]

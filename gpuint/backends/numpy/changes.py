@@ -96,7 +96,7 @@ def _spoiled(step: Step, rows: _Rows, dist: Ends, hops: Ends, own: Ints) -> Bool
     least = np.minimum.reduceat(rows.length + dist.head, starts)
     fewest = np.minimum.reduceat(np.where(slack(rows.length, dist) == 0, hops.head + 1, np.inf), starts)
     drifted = (least > step.routes.dist[rows.node] * (1 + DRIFT)) | (fewest != step.routes.hops[rows.node])
-    return drifted & (own == rows.node)
+    return drifted & (own == rows.node) & (step.routes.hops[rows.node] > 0)
 
 
 def find_changes(step: Step, candidates: Ints) -> Changes:

@@ -1,0 +1,1 @@
+"""Ways to choose a plan, and the result that they give."""

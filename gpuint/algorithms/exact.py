@@ -1,0 +1,135 @@
+"""The best plan, proved: by enumeration for small budgets, and by a mixed-integer program where ``lam`` is inf."""
+
+import math
+import time
+from decimal import Decimal
+
+import numpy as np
+
+from gpuint._errors import TooLargeError
+from gpuint.algorithms.betweenness import follow_paths
+from gpuint.algorithms.greedy import choose_exactly, extend
+from gpuint.algorithms.planner import Found, Planner
+from gpuint.algorithms.polish import polish
+from gpuint.model.candidates import Plan
+from gpuint.solver.engine import Mode
+
+QUICK_WORK = 1.5e5
+"""Enumeration that takes a second or two."""
+_MOST_WORK = 6e7
+_STEP_OVERHEAD = 300
+"""A step's fixed cost for each evader, in arcs."""
+_MOST_PROGRAM_SIZE = 200_000
+_PROGRAM_SECONDS = 300.0
+_PROVED = 1e-7
+
+
+def exact(planner: Planner) -> Found:
+    from gpuint.solver.maxmin import is_classical
+
+    engine, work = planner.engine, enumeration_work(planner)
+    if work > QUICK_WORK and is_classical(engine):
+        if engine.size > _MOST_PROGRAM_SIZE:
+            raise TooLargeError(
+                f"The integer program would cover {engine.size:,} edges, summed over evaders, and the limit is "
+                f"{_MOST_PROGRAM_SIZE:,}. Use algorithm 'search'."
+            )
+        return _by_program(planner)
+    if work > _MOST_WORK:
+        count, most = _sizes(planner)
+        raise TooLargeError(
+            f"Choosing up to {most} of {count:,} candidates means about {Decimal(_plans(count, most)):.1e} plans, too "
+            "many to enumerate. Lower the budget, protect candidates, or use algorithm 'search'."
+        )
+    return enumerate_plans(planner)
+
+
+def _sizes(planner: Planner) -> tuple[int, int]:
+    """How many candidates there are to choose from, and the most that the budget buys."""
+    price = np.sort(planner.price[planner.affordable(())])
+    return len(price), int(np.searchsorted(np.cumsum(price), planner.room(()), side="right"))
+
+
+def _plans(count: int, most: int) -> int:
+    return sum(math.comb(count, size) for size in range(min(most, 200) + 1))
+
+
+def enumeration_work(planner: Planner) -> float:
+    """Steps times their size. One step covers all last members, so only plans with room for one more count."""
+    count, most = _sizes(planner)
+    steps = min(_plans(count, most - 1), 10**30)
+    return float(steps * (planner.engine.size + _STEP_OVERHEAD * len(planner.engine.walkers)))
+
+
+def enumerate_plans(planner: Planner) -> Found:
+    firsts = np.flatnonzero(planner.affordable(())).tolist()
+    options = planner.options
+    name = f"enumerated {options.budget!r} {options.spend_all} {options.keep_connected} {options.existing}"
+    _visit(planner, ())
+    for done, first in enumerate(firsts):
+        planner.tell("Enumerating", done, len(firsts))
+        if planner.score(planner.best).perfect and not options.spend_all:
+            break
+        best = planner.recall(name, (first,), lambda: _best_from(planner, first))  # noqa: B023
+        planner.offer(tuple(best))
+    plan = polish(planner, planner.best)
+    return Found(plan, planner.score(plan).value, 0.0)
+
+
+def _best_from(planner: Planner, first: int) -> Plan:
+    """Go through the plans whose lowest candidate is ``first``, and return the best plan so far."""
+    waiting: list[Plan] = [(first,)]
+    while waiting:
+        plan = waiting.pop()
+        waiting += [(*plan, candidate) for candidate in reversed(_visit(planner, plan))]
+    return planner.best
+
+
+def _visit(planner: Planner, plan: Plan) -> list[int]:
+    """Try every way to add one higher-numbered candidate. Returns those after which there is room for another."""
+    engine, options, affordable = planner.engine, planner.options, planner.affordable(plan)
+    candidates = np.flatnonzero(affordable)
+    cheapest = np.append(np.sort(planner.price[candidates])[:2], [np.inf, np.inf])
+    candidates = candidates[candidates > (plan[-1] if plan else -1)]
+    if not len(candidates):
+        return []
+    planner.check_time()
+    price, room = planner.price[candidates], planner.room(plan)
+    goes_on = room - price >= np.where(price == cheapest[0], cheapest[1], cheapest[0])
+    best = planner.score(planner.best)
+    with planner.unrecorded():
+        if not planner.connected(plan):
+            return []
+        final = candidates[~goes_on] if options.spend_all and not goes_on.all() else candidates
+        outlook = engine.outlook(planner.whole(plan), final, Mode.LOW_RANK)
+        position, now = planner.pick(plan, final, outlook, per_price=False), planner.score(plan)
+        if position is not None:
+            then = now._replace(cut=now.cut + outlook.cut[position], total=now.total + outlook.total[position])
+            unspent = options.spend_all and planner.affordable(planner.best).any()
+            if unspent or then.beats(best):
+                planner.offer((*plan, int(final[position])))
+    return candidates[goes_on].tolist()
+
+
+def _by_program(planner: Planner) -> Found:
+    from gpuint.solver.maxmin import solve_max_min
+
+    options = planner.options
+    planner.offer(follow_paths(planner, alone=False))
+    planner.tell("Integer program", 0, 1)
+    seconds = _PROGRAM_SECONDS if planner.deadline is None else planner.deadline - time.monotonic()
+    answer = solve_max_min(
+        planner.engine, options.existing, planner.affordable(()), planner.room(()), options.keep_connected, seconds
+    )
+    planner.deadline = None
+    if planner.room(answer.plan) >= 0 and planner.connected(answer.plan):
+        # More interdiction never lowers a least cost, so filling the budget loses nothing.
+        planner.offer(extend(planner, answer.plan, choose_exactly, "Filling") if options.spend_all else answer.plan)
+    plan = polish(planner, planner.best)
+    score = planner.score(plan)
+    if answer.cut_bound > score.cut + _PROVED:
+        return Found(plan, math.inf, math.inf, complete=False)
+    excess = answer.total_bound - score.total
+    if score.perfect or excess <= _PROVED * score.total + 1e-300:
+        return Found(plan, score.value, 0.0)
+    return Found(plan, score.value + excess, excess / score.total if score.total else math.inf, complete=False)

@@ -1,0 +1,55 @@
+"""A record of the decisions of a solve. Running again over the same record replays them, which is how work resumes."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from gpuint._errors import InputError
+from gpuint.io import store
+
+Entries = dict[str, Any]
+
+_WORK_PER_SAVE = 10
+"""Saving waits until the work since the last save has taken this many times as long as that save did."""
+
+
+class Journal:
+    def __init__(self, entries: Entries | None = None, save: Callable[[Entries], None] | None = None) -> None:
+        self.entries, self._save = dict(entries or {}), save
+        self._saved, self._due = len(self.entries), 0.0
+
+    @classmethod
+    def on_disk(cls, path: store.FilePath, fingerprint: str) -> "Journal":
+        """A journal kept in a checkpoint file, which must belong to the problem with this fingerprint."""
+        store.check_writable(path)
+        return cls(read_checkpoint(path, fingerprint), lambda entries: write_checkpoint(path, fingerprint, entries))
+
+    def recall(self, key: str, decide: Callable[[], Any]) -> Any:
+        if key not in self.entries:
+            self.entries[key] = decide()
+            if time.monotonic() >= self._due:
+                self.flush()
+        return self.entries[key]
+
+    def flush(self) -> None:
+        if self._save is not None and len(self.entries) > self._saved:
+            start = time.monotonic()
+            self._save(self.entries)
+            self._saved, now = len(self.entries), time.monotonic()
+            self._due = now + _WORK_PER_SAVE * (now - start)
+
+
+def read_checkpoint(path: store.FilePath, fingerprint: str) -> Entries:
+    if not Path(path).exists():
+        return {}
+    data = store.read_json(path, "checkpoint")
+    if data.get("problem") != fingerprint or not isinstance(data.get("entries"), dict):
+        raise InputError(
+            f"The checkpoint {path} belongs to another network or problem. Name a new file, or restore the inputs."
+        )
+    return data["entries"]
+
+
+def write_checkpoint(path: store.FilePath, fingerprint: str, entries: Entries) -> None:
+    store.write_json(path, "checkpoint", {"problem": fingerprint, "entries": entries}, indent=None)

@@ -1,0 +1,207 @@
+"""The result of a solve, and its stored form."""
+
+import copy
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from gpuint._errors import InputError
+from gpuint.io import store
+
+
+@dataclass(frozen=True)
+class Step:
+    """One member of a plan, with the outcome once it and all before it are in place (None if not computed)."""
+
+    index: int
+    label: Any
+    edges: tuple[int, ...]
+    price: float
+    value: float | None
+    gain: float | None
+    cut_off: float | None
+    value_of_rest: float | None
+
+
+class Outcome(NamedTuple):
+    value: float
+    cut_off: float
+    value_of_rest: float
+
+
+class Member(NamedTuple):
+    number: int
+    label: Any
+    edges: tuple[int, ...]
+    price: float
+
+
+class Facts(NamedTuple):
+    algorithm: str
+    backend: str
+    objective: str
+    interdict: str
+    budget: float
+    existing: tuple[int, ...]
+    bound: float | None
+    gap: float | None
+    complete: bool
+
+
+class Result:
+    """A plan with its value. It comes from :func:`solve`, :func:`evaluate` or :meth:`load`.
+
+    After Betweenness on a very large network, ``value`` and ``baseline`` are computed only when first read.
+    """
+
+    def __init__(
+        self,
+        facts: Facts,
+        members: list[Member],
+        outcomes: list[Outcome | None],
+        context: Callable[[], dict[str, Any]],
+        evaluate: Callable[[int], Outcome] | None = None,
+    ) -> None:
+        self.algorithm, self.backend, self.objective, self.interdict = facts[:4]
+        self.budget, self.existing, self.bound, self.gap, self.complete = facts[4:]
+        self._facts, self._members, self._outcomes = facts, members, outcomes
+        self._describe, self._evaluate = context, evaluate
+
+    def _outcome(self, size: int) -> Outcome:
+        outcome = self._outcomes[size]
+        if outcome is None:
+            if self._evaluate is None:
+                raise InputError("This result was stored without values. Get them from gpuint.evaluate(problem, plan).")
+            outcome = self._outcomes[size] = self._evaluate(size)
+        return outcome
+
+    @property
+    def plan(self) -> tuple[int, ...]:
+        """The chosen candidates' numbers, in order. Those of ``existing`` are not among them."""
+        return tuple(member.number for member in self._members)
+
+    @property
+    def baseline(self) -> float:
+        """The objective with only ``existing`` in place."""
+        return self._outcome(0).value
+
+    @property
+    def value(self) -> float:
+        return self._outcome(len(self._members)).value
+
+    @property
+    def cut_off(self) -> float:
+        """The share of evaders that cannot reach their target."""
+        return self._outcome(len(self._members)).cut_off
+
+    @property
+    def value_of_rest(self) -> float:
+        """The objective among those who can; 0 if there are none."""
+        return self._outcome(len(self._members)).value_of_rest
+
+    @property
+    def spent(self) -> float:
+        return math.fsum(member.price for member in self._members)
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        steps = []
+        for member, before, after in zip(self._members, self._outcomes, self._outcomes[1:], strict=False):
+            value, cut_off, rest = after or (None, None, None)
+            steps.append(Step(*member, value, _gain(before, after), cut_off, rest))
+        return tuple(steps)
+
+    @cached_property
+    def _context(self) -> dict[str, Any]:
+        return store.plain(self._describe())
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        """The network, evaders and settings, as stored."""
+        return copy.deepcopy(self._context["inputs"])
+
+    @property
+    def versions(self) -> dict[str, str]:
+        return dict(self._context["versions"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The stored form, in JSON's types. Values that have not been computed are None."""
+        first, last = (outcome or (None, None, None) for outcome in (self._outcomes[0], self._outcomes[-1]))
+        return store.plain(
+            {"format": store.FORMAT, "kind": "result"}
+            | dict(zip(_BASELINE, first, strict=True))
+            | dict(zip(Outcome._fields, last, strict=True))
+            | self._facts._asdict()
+            | {"spent": self.spent, "plan": [vars(step) for step in self.steps]}
+            | self._context
+        )
+
+    def to_json(self) -> str:
+        return store.to_json(self.to_dict())
+
+    def to_pandas(self) -> Any:
+        """One row for each step."""
+        import pandas as pd
+
+        return pd.DataFrame([vars(step) for step in self.steps], columns=list(Step.__annotations__))
+
+    def save(self, path: store.FilePath) -> None:
+        """Write JSON, which :meth:`load` reads back."""
+        store.write_text(path, self.to_json() + "\n")
+
+    @classmethod
+    def load(cls, path: store.FilePath) -> "Result":
+        return _restore(store.read_json(path, "result"), str(path))
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Result":
+        store.check_kind(data, "result", "The dictionary")
+        return _restore(copy.deepcopy(data), "The dictionary")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Result.from_dict, (self.to_dict(),)
+
+    def __repr__(self) -> str:
+        value = "not computed" if self._outcomes[-1] is None else f"{self.value:.6g}"
+        return f"<Result of {self.algorithm} on {self.backend}: plan {list(self.plan)}, value {value}>"
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during :func:`solve`. ``result`` holds the best plan so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+
+_BASELINE = ("baseline", "baseline_cut_off", "baseline_value_of_rest")
+
+
+def _gain(before: Outcome | None, after: Outcome | None) -> float | None:
+    if before is None or after is None:
+        return None
+    if math.isinf(after.value):
+        return math.inf if after.cut_off > before.cut_off else after.value_of_rest - before.value_of_rest
+    return after.value - before.value
+
+
+def _restore(data: dict[str, Any], where: str) -> Result:
+    def outcome(record: dict[str, Any], keys: tuple[str, ...]) -> Outcome | None:
+        return None if record[keys[0]] is None else Outcome(*(float(record[key]) for key in keys))
+
+    def hashable(label: Any) -> Any:
+        return tuple(map(hashable, label)) if isinstance(label, list) else label
+
+    try:
+        numbers = {key: None if data[key] is None else float(data[key]) for key in ("budget", "bound", "gap")}
+        fields: dict[str, Any] = {key: data[key] for key in Facts._fields} | numbers
+        facts = Facts(**fields | {"existing": tuple(map(int, data["existing"]))})
+        steps = data["plan"]
+        members = [Member(int(s["index"]), hashable(s["label"]), tuple(s["edges"]), float(s["price"])) for s in steps]
+        outcomes = [outcome(data, _BASELINE), *(outcome(step, Outcome._fields) for step in steps)]
+        context = {"inputs": dict(data["inputs"]), "versions": dict(data["versions"])}
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{where} is a damaged result ({type(error).__name__}: {error}). Restore it.") from None
+    return Result(facts, members, outcomes, lambda: context)

@@ -1,0 +1,202 @@
+"""Local search from several starts: the default algorithm.
+
+Greedy cannot see a cut that pays only once it is complete, and Betweenness misjudges a random evader. So both are
+starts, beside one built from minimum cuts. The best plans are then improved by swaps, by moves that complete a cut,
+and by seeded kicks. The amount of work is fixed by the problem's size, not by the clock, so the result repeats.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from gpuint._errors import TooLargeError
+from gpuint.algorithms import exact, greedy
+from gpuint.algorithms.betweenness import follow_paths
+from gpuint.algorithms.planner import Found, OutOfTime, Planner
+from gpuint.algorithms.polish import polish, without
+from gpuint.algorithms.screened import choose_by_screening
+from gpuint.model.candidates import Plan
+from gpuint.solver.cuts import find_cuts
+from gpuint.solver.score import Score
+
+_EXACT_START_ARCS = 100_000
+_EXACT_MOVE_ARCS = 3_000
+_WORK = 170_000
+"""Steps times their size, spent on improving."""
+_MOST_STEPS = 250
+_STEPS_PER_MEMBER = 3
+_CUTS_TRIED = 12
+_CUTS_MOVED = 3
+_KICKS = 60
+
+
+def search(planner: Planner) -> Found:
+    if exact.enumeration_work(planner) <= exact.QUICK_WORK:
+        return exact.enumerate_plans(planner)
+    state = _Search(planner)
+    with suppress(OutOfTime):
+        state.run()
+        return Found(polish(planner, planner.best), state.bound)
+    return Found(planner.best, state.bound, complete=False)
+
+
+def steps_for(size: int, members: float) -> float:
+    """How many steps a search spends on improving."""
+    return max(_STEPS_PER_MEMBER * members, min(_MOST_STEPS, _WORK / (size + 300)))
+
+
+class _Search:
+    def __init__(self, planner: Planner) -> None:
+        self._planner, self._random = planner, np.random.default_rng(planner.options.seed)
+        self.bound: float | None = None
+        arcs = len(planner.engine.arcs)
+        self._exact_start = arcs <= _EXACT_START_ARCS and self._exact_steps_fit()
+        self._choose = greedy.choose_exactly if self._exact_start and arcs <= _EXACT_MOVE_ARCS else choose_by_screening
+        self._first, self._last = 0.0, np.inf
+
+    def _exact_steps_fit(self) -> bool:
+        try:
+            self._planner.engine.backend.check_exact_steps()
+        except TooLargeError:
+            return False
+        return True
+
+    def run(self) -> None:
+        planner = self._planner
+        paths = follow_paths(planner, alone=False)
+        planner.offer(paths)
+        if self._exact_start:
+            built = greedy.construct(planner, greedy.choose_exactly, "Greedy")
+            self.bound = greedy.bound(planner, built)
+        else:
+            built = greedy.construct(planner, choose_by_screening, "Screening")
+        starts = [planner.trim(built), paths, self._from_cuts()]
+        self._first = planner.work
+        self._last = self._first + steps_for(planner.engine.size, max(map(len, starts)))
+        for start in sorted(dict.fromkeys(starts), key=lambda plan: _merit(planner.score(plan)), reverse=True):
+            self._improve(start)
+        for _ in range(_KICKS):
+            if self._going():
+                self._improve(self._kick(planner.best), thorough=False)
+        planner.tell("Improving", 1, 1)
+
+    def _going(self) -> bool:
+        planner = self._planner
+        planner.check_time()
+        planner.tell("Improving", planner.work - self._first, self._last - self._first)
+        return planner.work < self._last and not planner.score(planner.best).perfect
+
+    def _fill(self, plan: Plan) -> Plan:
+        """Add to a plan for as long as that gains, or the budget must be spent."""
+        planner = self._planner
+        while planner.affordable(plan).any():
+            planner.check_time()
+            candidate = self._choose(planner, plan, True)
+            if candidate is None or not (planner.options.spend_all or planner.better((*plan, candidate), plan)):
+                break
+            plan = (*plan, candidate)
+        planner.offer(plan)
+        return plan
+
+    def _improve(self, plan: Plan, *, thorough: bool = True) -> None:
+        """Climb until no move helps. A kicked plan gets the dearer moves only once it is the best."""
+        planner = self._planner
+        while self._going():
+            plan = self._swap(self._fill(plan))
+            if not thorough and planner.better(planner.best, plan):
+                return
+            moved = self._complete_a_cut(plan)
+            if moved == plan:
+                return
+            plan = moved
+
+    def _swap(self, plan: Plan) -> Plan:
+        """Replace one member at a time, the least missed first, until a whole round changes nothing."""
+        waiting = self._by_loss(plan)
+        while waiting and self._going():
+            member = waiting.pop(0)
+            changed = self._fill(without(plan, member))
+            if self._planner.better(changed, plan):
+                waiting += [other for other in plan if other not in (member, *waiting)]
+                plan = changed
+        return plan
+
+    def _by_loss(self, plan: Plan, keep: Plan = ()) -> list[int]:
+        planner, whole = self._planner, self._planner.score(plan)
+        loss = {}
+        for member in without(plan, *keep):
+            planner.check_time()
+            loss[member] = _rate(planner.score(without(plan, member)), whole, float(planner.price[member]))
+        return sorted(loss, key=loss.__getitem__)
+
+    def _cuts(self, plan: Plan, budget: float) -> list[Plan]:
+        """Cuts that could join the plan, by exact gain for their price."""
+        planner = self._planner
+        allowed = planner.allowed.copy()
+        allowed[list(plan)] = False
+        found = planner.recall(
+            f"cuts {budget!r}", plan, lambda: find_cuts(planner.engine, planner.whole(plan), allowed, budget)[:_CUTS_TRIED], 3
+        )
+        rate, now = {}, planner.score(plan)
+        for cut in map(tuple, found):
+            planner.check_time()
+            if planner.spent(cut) <= budget and planner.connected(plan + cut):
+                rate[cut] = _rate(now, planner.score(plan + cut), planner.spent(cut))
+        return sorted(rate, key=rate.__getitem__, reverse=True)
+
+    def _from_cuts(self) -> Plan:
+        """Greedy over whole cuts as well as single candidates."""
+        planner = self._planner
+        plan: Plan = ()
+        while planner.affordable(plan).any() and not planner.score(plan).perfect:
+            planner.tell("Cuts", planner.spent(plan), planner.options.budget)
+            planner.check_time()
+            single, now = self._choose(planner, plan, True), planner.score(plan)
+            options = [(single,)] if single is not None else []
+            options += self._cuts(plan, planner.room(plan))[:1]
+            if not options:
+                break
+            grown = [plan + option for option in options]
+            plan = max(grown, key=lambda each: _rate(now, planner.score(each), planner.spent(each) - planner.spent(plan)))  # noqa: B023
+            planner.offer(plan)
+        return plan
+
+    def _complete_a_cut(self, plan: Plan) -> Plan:
+        """Add a cut, pay for it with the members least missed, and keep the result if it is better."""
+        planner = self._planner
+        for cut in self._cuts(plan, planner.room(()))[:_CUTS_MOVED] if self._going() else ():
+            changed, spare = plan + cut, self._by_loss(plan + cut, keep=cut)
+            while planner.room(changed) < 0:
+                changed = without(changed, spare.pop(0))
+            changed = self._fill(changed)
+            if planner.better(changed, plan):
+                return changed
+        return plan
+
+    def _kick(self, plan: Plan) -> Plan:
+        """Drop a few members at random, and add a random candidate that has traffic."""
+        planner, engine = self._planner, self._planner.engine
+        count = min(len(plan), int(self._random.integers(2, 5)))
+        plan = without(plan, *self._random.permutation(sorted(plan))[:count].tolist())
+        weight = np.sqrt(engine.by_candidate(engine.traffic(planner.whole(plan)))) * planner.affordable(plan)
+        draw = self._random.random() * weight.sum()
+        if draw <= 0:
+            return plan
+        kicked = (*plan, int(np.searchsorted(np.cumsum(weight), draw * (1 - 1e-9))))
+        return kicked if planner.connected(kicked) else plan
+
+
+def _coarse(number: float) -> float:
+    """Rounded so that the backends' last digits do not decide an order."""
+    return float(f"{number:.6e}")
+
+
+def _merit(score: Score) -> tuple[float, float]:
+    return _coarse(score.cut) * score.by_cost, _coarse(score.total)
+
+
+def _rate(before: Score, after: Score, price: float) -> tuple[float, float]:
+    """The gain from one score to another for its price, as a sort key."""
+    if not (after.beats(before) or before.beats(after)):
+        return 0.0, 0.0
+    return _merit(Score((after.cut - before.cut) / price, (after.total - before.total) / price, after.by_cost))

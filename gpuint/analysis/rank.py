@@ -1,0 +1,40 @@
+"""Candidates in order of merit."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuint import _checks
+from gpuint.solver.solver import Solver
+
+MEASURES = ("gain", "traffic", "betweenness")
+
+
+@dataclass(frozen=True)
+class Ranked:
+    index: int
+    label: Any
+    score: float
+
+
+def rank(solver: Solver, by: str = "gain", plan: Iterable[int] = (), *, top: int | None = None) -> list[Ranked]:
+    """The candidates that could be added to ``plan``, best first, by exact ``gain``, ``traffic`` or ``betweenness``.
+
+    Ties go to the lowest number. Of candidates with an infinite gain, the one that cuts most evaders off leads.
+    """
+    engine, problem = solver._engine, solver.problem
+    chosen = engine.candidates.plan(plan)
+    count = None if top is None else _checks.whole(top, "top", least=1)
+    if _checks.one_of(by, "measure", MEASURES) == "gain":
+        score, cut = solver._gains_and_cuts(chosen)
+    else:
+        score = engine.by_candidate(engine.traffic(chosen) if by == "traffic" else engine.betweenness(chosen))
+        cut = np.zeros(len(score))
+    open_ = ~problem.protected
+    open_[list(chosen)] = False
+    candidates = np.flatnonzero(open_)
+    mantissa, power = np.frexp(score[candidates])  # to 11 digits, so that rounding does not split ties
+    order = np.lexsort((-np.ldexp(mantissa.round(11), power), -cut[candidates].round(14) * engine.by_cost))
+    return [Ranked(c, problem.label(c), float(score[c])) for c in candidates[order[:count]].tolist()]

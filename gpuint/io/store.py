@@ -1,0 +1,92 @@
+"""Stored files: strict JSON with a format number, written so that a crash never leaves half of one."""
+
+import json
+import math
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from gpuint._errors import InputError
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+FORMAT = 1
+
+
+def plain(value: Any) -> Any:
+    """``value`` in JSON's types. Infinity, which strict JSON lacks, becomes ``"inf"``."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    if isinstance(value, float) and math.isinf(value):
+        return str(value)
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+def to_json(value: Any, indent: int | None = 2) -> str:
+    return json.dumps(plain(value), indent=indent, allow_nan=False)
+
+
+def check_format(number: Any, where: str) -> None:
+    if isinstance(number, bool) or not isinstance(number, int) or number < 1:
+        raise InputError(f"{where} has no valid format number. This version of gpuint reads format {FORMAT}.")
+    if number > FORMAT:
+        raise InputError(f"{where} has format {number}, and this gpuint reads up to format {FORMAT}. Upgrade gpuint.")
+
+
+def check_kind(data: Any, kind: str, where: str) -> None:
+    if not isinstance(data, dict) or data.get("kind") != kind:
+        raise InputError(f"{where} is not a gpuint {kind}. Check the file name.")
+    check_format(data.get("format"), where)
+
+
+def read_json(path: FilePath, kind: str) -> dict[str, Any]:
+    try:
+        data = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged or is not JSON ({error}). Restore it, or move it away.") from None
+    check_kind(data, kind, str(path))
+    return data
+
+
+def check_writable(path: FilePath) -> None:
+    """Fail now, rather than after the work whose result goes there."""
+    folder = Path(path).parent
+    if Path(path).is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"Cannot write {path}. Name a file in a folder that exists and can be written to.")
+
+
+@contextmanager
+def replacing(path: FilePath) -> Iterator[Path]:
+    """Yield a temporary file beside ``path``, which replaces it only once it is whole and on disk."""
+    target = Path(path)
+    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    try:
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        os.replace(temporary, target)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {target}: {error.strerror or error}. Check the folder and its free space, and try again."
+        ) from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_text(path: FilePath, text: str, encoding: str = "utf-8") -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(text.encode(encoding, "backslashreplace"))
+
+
+def write_json(path: FilePath, kind: str, data: dict[str, Any], indent: int | None = 2) -> None:
+    write_text(path, to_json({"format": FORMAT, "kind": kind} | data, indent) + "\n")
