@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Hashable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,13 @@ INTEGER = r"0|-?[1-9][0-9]{0,17}"
 
 _SUGGESTIONS = 3
 _COMPARED = 20_000
+
+
+class Numbered(NamedTuple):
+    """Labels that a reader has numbered already, so that they need not be hashed one by one."""
+
+    labels: Array
+    numbers: Ints
 
 
 def as_labels(values: Iterable[Any], name: str) -> Array:
@@ -92,8 +99,15 @@ class Labels:
         return [folded[match] for match in difflib.get_close_matches(text, pool[:_COMPARED], _SUGGESTIONS, 0)]
 
 
-def number_nodes(tails: Array, heads: Array, listed: Array) -> tuple[Labels, Ints, Ints]:
-    """Number the ``listed`` nodes first, then the rest: integers ascending, other labels as they appear."""
+def number_nodes(tails: Any, heads: Any, listed: Array) -> tuple[Labels, Ints, Ints]:
+    """Number the ``listed`` nodes first, then the rest as they appear; or, if all are integers, in ascending order."""
+    if isinstance(tails, Numbered):
+        return Labels(tails.labels), tails.numbers, heads.numbers
+    tails, heads = as_labels(tails, "tails"), as_labels(heads, "heads")
+    if len(tails) != len(heads):
+        raise InputError(f"There are {len(tails)} tails and {len(heads)} heads. Give one of each for every edge.")
+    if not len(tails):
+        raise InputError("The network has no edges. Give at least one.")
     if not len(listed) and tails.dtype != object and heads.dtype != object:
         return _number_integers(tails, heads)
     known: dict[Hashable, int] = {}

@@ -16,7 +16,7 @@ from gpuint.model.labels import Labels, as_labels, number_nodes
 
 MAX_EDGES = 200_000_000
 MAX_NODES = 200_000_000
-COLUMNS = ("penalty", "detection", "price", "protected")
+COLUMNS = ("penalty", "detection", "price", "protected", "probability")
 
 # For each kind of value on an edge: the lowest and highest allowed, and how to say so.
 _RANGES = {
@@ -26,6 +26,7 @@ _RANGES = {
     "detection": (0.0, 1.0, "a probability from 0 to 1"),
     "price": (np.finfo(float).tiny, np.finfo(float).max, "finite and above 0"),
     "protected": (0.0, 1.0, "true or false"),
+    "probability": (0.0, np.finfo(float).max, "finite and 0 or more"),
 }
 
 
@@ -45,8 +46,9 @@ class Network(Immutable):
     without ``cost`` it is ``-ln(evasion)``, and without ``evasion`` that is 1. A cost of ``inf`` closes the edge.
     ``nodes`` fixes the order of nodes and may add isolated ones. Only an evader bound for it may enter one of
     ``zones``. ``coordinates`` maps labels to ``(x, y)``, and ``geographic`` says whether those are longitude and
-    latitude (by default: if they are all within range). ``columns`` holds ``penalty``, ``detection``, ``price`` or
-    ``protected`` for each edge, which a :class:`Problem` uses unless told otherwise.
+    latitude (by default: if they look like it). ``columns`` holds ``penalty``, ``detection``, ``price`` or
+    ``protected`` for each edge, which a :class:`Problem` uses unless told otherwise, and a fixed chain's
+    ``probability``.
 
     >>> Network(["a", "b"], ["b", "c"], [1.5, 2.0])
     <Network: 3 nodes, 2 directed edges>
@@ -66,13 +68,8 @@ class Network(Immutable):
         geographic: bool | None = None,
         columns: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        tail_labels, head_labels = as_labels(tails, "tails"), as_labels(heads, "heads")
-        if len(tail_labels) != len(head_labels):
-            raise InputError(f"There are {len(tail_labels)} tails and {len(head_labels)} heads. Give one per edge.")
-        if not len(tail_labels):
-            raise InputError("The network has no edges. Give at least one.")
-        check_size(0, len(tail_labels), "The network")
-        self._labels, tail, head = number_nodes(tail_labels, head_labels, as_labels(nodes, "nodes"))
+        self._labels, tail, head = number_nodes(tails, heads, as_labels(nodes, "nodes"))
+        check_size(self.n_nodes, len(tail), "The network")
         self._tail, self._head = frozen(tail), frozen(head)
         self.directed = bool(directed)
         self.evasion = self._edge_values(1.0 if evasion is None else evasion, "evasion")
@@ -129,7 +126,7 @@ class Network(Immutable):
         """Whether the coordinates are longitude and latitude."""
         if self._xy is None or self._geographic is False:
             return False
-        return not (np.abs(self._xy) > [180, 90]).any()
+        return looks_geographic(self._xy, stated=bool(self._geographic))
 
     def index(self, label: Hashable) -> int:
         """The number of the node with this label."""
@@ -220,6 +217,14 @@ def risk(evasion: Floats) -> Floats:
     """``-ln(evasion)``: the length that makes the least-risk path a shortest path."""
     with np.errstate(divide="ignore"):
         return 0.0 - np.log(evasion)
+
+
+def looks_geographic(xy: Floats, *, stated: bool = False) -> bool:
+    """Drawing units also fit the range of degrees, but they are whole, or lie around (0, 0), which is open sea."""
+    known = xy[~np.isnan(xy).any(axis=1)]
+    if (np.abs(known) > [180, 90]).any():
+        return False
+    return stated or bool((known != known.round()).any() and np.hypot(*known.T).min() > 4.5)
 
 
 def check_size(nodes: int, edges: int, subject: str) -> None:
