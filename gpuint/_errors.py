@@ -33,5 +33,9 @@ class EdgeError(InputError):
     edge = 0
 
 
+class WriteError(InputError):
+    """A file could not be written. It stops a sweep, where a run's own failure would not."""
+
+
 def warn(message: str) -> None:
     warnings.warn(message, GpuintWarning, stacklevel=3)

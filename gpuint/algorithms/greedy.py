@@ -61,7 +61,9 @@ def _step(planner: Planner, plan: Plan, per_price: bool) -> dict[str, Any]:
         candidates = np.flatnonzero(unused if _submodular(planner) else affordable)
         outlook = planner.engine.outlook(planner.whole(plan), candidates, Mode.LOW_RANK)
         within = affordable[candidates]
-        winner = confirmed_winner(planner, plan, candidates[within], Outlook(*(part[within] for part in outlook)), per_price)
+        winner = confirmed_winner(
+            planner, plan, candidates[within], Outlook(*(part[within] for part in outlook)), per_price
+        )
         if not _submodular(planner):
             return {"next": winner}
         return {"next": winner, "leaders": _leaders(outlook.total, planner.price[candidates], planner.options.budget)}

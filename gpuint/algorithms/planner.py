@@ -109,7 +109,11 @@ class Planner:
     def next_key(self, kind: str, plan: Plan) -> str:
         """The name of a choice of candidate. The budget enters it only where it rules some out."""
         room = self.room(plan)
-        return kind + (" connected" if self.options.keep_connected else "") + (f" {room!r}" if room < self._dearest else "")
+        return (
+            kind
+            + (" connected" if self.options.keep_connected else "")
+            + (f" {room!r}" if room < self._dearest else "")
+        )
 
     def score(self, plan: Plan) -> Score:
         cut, total = self.recall("score", plan, lambda: self.engine.score(self.whole(plan))[:2], work=0.12)
@@ -117,7 +121,7 @@ class Planner:
 
     def connected(self, plan: Plan) -> bool:
         """Whether ``keep_connected`` permits the plan."""
-        if not (self.options.keep_connected and self.engine.terms.removed.any()):
+        if not (self.options.keep_connected and self.engine.can_cut):
             return True
         cut, before = (self.recall("cut", each, lambda: self.engine.cut(self.whole(each)), 0.05) for each in (plan, ()))  # noqa: B023
         return bool(cut <= before)

@@ -197,7 +197,7 @@ def _restore(data: dict[str, Any], where: str) -> Result:
     try:
         numbers = {key: None if data[key] is None else float(data[key]) for key in ("budget", "bound", "gap")}
         fields: dict[str, Any] = {key: data[key] for key in Facts._fields} | numbers
-        facts = Facts(**fields | {"existing": tuple(map(int, data["existing"]))})
+        facts = Facts(**fields)._replace(existing=tuple(map(int, data["existing"])))
         steps = data["plan"]
         members = [Member(int(s["index"]), hashable(s["label"]), tuple(s["edges"]), float(s["price"])) for s in steps]
         outcomes = [outcome(data, _BASELINE), *(outcome(step, Outcome._fields) for step in steps)]

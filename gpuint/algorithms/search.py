@@ -135,7 +135,10 @@ class _Search:
         allowed = planner.allowed.copy()
         allowed[list(plan)] = False
         found = planner.recall(
-            f"cuts {budget!r}", plan, lambda: find_cuts(planner.engine, planner.whole(plan), allowed, budget)[:_CUTS_TRIED], 3
+            f"cuts {budget!r}",
+            plan,
+            lambda: find_cuts(planner.engine, planner.whole(plan), allowed, budget)[:_CUTS_TRIED],
+            3,
         )
         rate, now = {}, planner.score(plan)
         for cut in map(tuple, found):
@@ -152,12 +155,14 @@ class _Search:
             planner.tell("Cuts", planner.spent(plan), planner.options.budget)
             planner.check_time()
             single, now = self._choose(planner, plan, True), planner.score(plan)
-            options = [(single,)] if single is not None else []
+            options: list[Plan] = [(single,)] if single is not None else []
             options += self._cuts(plan, planner.room(plan))[:1]
             if not options:
                 break
             grown = [plan + option for option in options]
-            plan = max(grown, key=lambda each: _rate(now, planner.score(each), planner.spent(each) - planner.spent(plan)))  # noqa: B023
+            plan = max(
+                grown, key=lambda each: _rate(now, planner.score(each), planner.spent(each) - planner.spent(plan))
+            )
             planner.offer(plan)
         return plan
 

@@ -104,7 +104,9 @@ def evaluate(
     require_problem(problem)
     chosen, fixed = problem._candidates.plan(plan), problem._candidates.plan(existing, "existing plan")
     if set(chosen) & set(fixed):
-        raise InputError(f"Candidate {min(set(chosen) & set(fixed))} is in the plan and already in place. List it once.")
+        raise InputError(
+            f"Candidate {min(set(chosen) & set(fixed))} is in the plan and already in place. List it once."
+        )
     options = Options(float(problem.price[list(chosen)].sum()), fixed)
     engine = Engine(problem, backend, Resources.of(memory, threads))
     return make_result(Planner(engine, options, Journal(), None), "given", Found(chosen))

@@ -19,7 +19,12 @@ _STRIDES = 40
 
 
 def lam_for_detour(
-    problem: Problem, detour: float, backend: str = "auto", *, memory: int | str | None = None, threads: int | None = None
+    problem: Problem,
+    detour: float,
+    backend: str = "auto",
+    *,
+    memory: int | str | None = None,
+    threads: int | None = None,
 ) -> float:
     """The ``lam`` at which the expected cost, before interdiction, is ``detour`` times the least cost.
 

@@ -42,10 +42,10 @@ def header_marks(options: ReadOptions) -> list[Names]:
 
 def find_ends(table: Table, options: ReadOptions) -> tuple[int, int]:
     keys = set(map(key, table.names))
+    # A complete pair outranks a lone name, such as a column "source" that says where the data came from.
+    pairs = [pair for pair in _ENDS if keys.issuperset(pair)] or _ENDS
     if table.headerless:
         pairs = [("column1", "column2")]
-    else:  # a complete pair outranks a lone name, such as a column "source" that says where the data came from
-        pairs = [pair for pair in _ENDS if keys.issuperset(pair)] or _ENDS
     tails, heads = zip(*pairs, strict=True)
     tail = columns.require(table.names, table.source, "from-node", tails, options.tail, "--from-column (tail=)")
     head = columns.require(table.names, table.source, "to-node", heads, options.head, "--to-column (head=)")

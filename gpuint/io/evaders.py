@@ -69,9 +69,10 @@ class Sketch(NamedTuple):
             if given is None:
                 raise InputError("A fixed chain needs probabilities. Name their column with --probability-column.")
             return FixedChain(given)
-        if self.lam is None and lam is None:
+        lam = lam if self.lam is None else as_number(self.lam)
+        if lam is None:
             raise InputError("This evader has no lam. Give it one, or give a default (--lam, or a model in Python).")
-        return GUIDED_MODELS[name](lam if self.lam is None else as_number(self.lam))
+        return GUIDED_MODELS[name](lam)
 
 
 def as_number(value: Any) -> Any:
@@ -79,7 +80,9 @@ def as_number(value: Any) -> Any:
     return math.inf if isinstance(value, str) and value.strip().lower() == "inf" else value
 
 
-def read_evaders(path: FilePath, network: Network, model: Model | None = None, *, reactive: bool = True) -> list[Evader]:
+def read_evaders(
+    path: FilePath, network: Network, model: Model | None = None, *, reactive: bool = True
+) -> list[Evader]:
     """Read evaders from a TOML file or a table. ``model`` and ``reactive`` serve those that state none."""
     return build_all(sketches_in(path, ReadOptions()), network, model, reactive)
 
@@ -130,10 +133,17 @@ def _from_rows(table: "Table") -> list[Sketch]:
             values = table.flags(column).tolist() if role == "reactive" else values or texts
             data[role] = [value if text else None for text, value in zip(texts, values, strict=True)]
     listed = columns.key(names[origin]) == "sources"
-    labels = [re.split(r"\s*[;,|]\s*" if re.search("[;,|]", cell) else r"\s+", cell) if listed else [cell] for cell in table.labels(origin)]
+    labels = [
+        re.split(r"\s*[;,|]\s*" if re.search("[;,|]", cell) else r"\s+", cell) if listed else [cell]
+        for cell in table.labels(origin)
+    ]
     groups = defaultdict(list)
     for row in range(len(labels)):
-        roles = ["evader"] if "evader" in data else [role for role in ("target", "model", "lam", "reactive") if role in data]
+        roles = (
+            ["evader"]
+            if "evader" in data
+            else [role for role in ("target", "model", "lam", "reactive") if role in data]
+        )
         groups[row if listed and "evader" not in data else tuple(data[role][row] for role in roles)].append(row)
     return [_merge(table, rows, labels, data) for rows in groups.values()]
 

@@ -60,9 +60,9 @@ def guess(rows: Sequence[Row], source: str) -> Header:
     if not rows:
         raise InputError(f"{source} has no rows of data. Check that it is the right file.")
     width, (first_line, first) = max(len(cells) for _, cells in rows), rows[0]
-    if any(map(is_number, first[2:])) or all(map(is_number, first)):
-        if all(map(is_number, first[2:3])) or len(first) == width:
-            return Header([f"column{k + 1}" for k in range(width)], first_line - 1, False)
+    numeric = any(map(is_number, first[2:])) or all(map(is_number, first))
+    if numeric and (len(first) == width or all(map(is_number, first[:2]))):
+        return Header([f"column{k + 1}" for k in range(width)], first_line - 1, False)
     line, cells = next((row for row in rows if len(row[1]) == width and not any(map(is_number, row[1]))), rows[0])
     return Header(cells, line, True)
 

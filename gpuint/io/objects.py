@@ -111,7 +111,9 @@ def to_networkx(network: Network, more: dict[str, Array]) -> Any:
         graph.graph["crs"] = "epsg:4326" if network.geographic else "unknown"
     data = {"weight": network.cost} | edge_data(network) | more
     rows = zip(network.tails.tolist(), network.heads.tolist(), *(each.tolist() for each in data.values()), strict=True)
-    graph.add_edges_from((tail, head, k, dict(zip(data, rest, strict=True))) for k, (tail, head, *rest) in enumerate(rows))
+    graph.add_edges_from(
+        (tail, head, k, dict(zip(data, rest, strict=True))) for k, (tail, head, *rest) in enumerate(rows)
+    )
     return graph
 
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from gpuint._errors import InputError
+from gpuint._errors import InputError, WriteError
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -75,7 +75,7 @@ def replacing(path: FilePath) -> Iterator[Path]:
             os.fsync(written.fileno())
         os.replace(temporary, target)
     except OSError as error:
-        raise InputError(
+        raise WriteError(
             f"Cannot write {target}: {error.strerror or error}. Check the folder and its free space, and try again."
         ) from None
     finally:

@@ -32,7 +32,9 @@ def _contains(cells: Any, text: str) -> Bools:
 
 
 def trimmed(cells: Any) -> Any:
-    return pc.utf8_trim_whitespace(cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells], pa.string()))
+    return pc.utf8_trim_whitespace(
+        cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells], pa.string())
+    )
 
 
 class Table:
@@ -111,7 +113,8 @@ class Table:
         if empty.any() and default is None:
             self.refuse(column, empty, ". Fill in a number; for a closed edge, write inf.")
         if empty.any() and not quietly:
-            warn(f"{self.where(int(empty.argmax()))}: {empty.sum()} empty cells in {self.names[column]!r} count as {default:g}.")
+            first, name = self.where(int(empty.argmax())), self.names[column]
+            warn(f"{first}: {empty.sum()} empty cells in column {name!r} count as {default:g}.")
         plain = self._with_points(column, pc.if_else(empty, "0", cells))
         try:
             values = np.asarray(pc.cast(plain, pa.float64()))

@@ -38,7 +38,7 @@ class _File(NamedTuple):
                 heading = line[1:]
         return cls(source, metadata, heading, rows)
 
-    def count(self, name: str, default: int) -> int:
+    def declared(self, name: str, default: int) -> int:
         number, value = self.metadata.get(name, (0, ""))
         return integer(value, f"{self.source}, line {number}") if value else default
 
@@ -46,7 +46,7 @@ class _File(NamedTuple):
 def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> Network:
     options.refuse(source, "tail", "head")
     file = _File.of(data, source)
-    nodes, declared = file.count("NUMBER OF NODES", 0), file.count("NUMBER OF LINKS", 0)
+    nodes, declared = file.declared("NUMBER OF NODES", 0), file.declared("NUMBER OF LINKS", 0)
     check_size(nodes, declared, f"{source}: the header")
     if "TOTAL OD FLOW" in file.metadata:
         raise InputError(f"{source} is a trip table. Give the _net.tntp file as the network, and this one as --trips.")
@@ -71,7 +71,7 @@ def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> Networ
     chosen = _STANDARD[_TIME] if options.cost is None else options.cost
     cost = values("cost", chosen) if isinstance(chosen, str) else chosen
     extra = {role: values(role, getattr(options, role)) for role in ("evasion", *COLUMNS) if getattr(options, role)}
-    zones = np.unique(ends[ends < file.count("FIRST THRU NODE", -(2**62))]).tolist()
+    zones = np.unique(ends[ends < file.declared("FIRST THRU NODE", -(2**62))]).tolist()
     more = {"directed": options.directed is not False, "geographic": options.geographic} | more
     network = build(place, *ends.T, cost, extra.pop("evasion", None), zones=zones, columns=extra, **more)
     network._origin["declared_nodes"] = nodes
@@ -94,8 +94,8 @@ def _split(file: _File) -> tuple[list[str], list[list[str]]]:
         closed = aligned and ("\t;" in file.rows[edge][1].replace(" ", "") and len(tabbed) >= _TIME)
         if len(cells[edge]) < max(usual, len(_STANDARD)) and not closed:
             raise InputError(
-                f"{file.source}, line {file.rows[edge][0]}: expected {max(usual, len(_STANDARD))} values, starting with "
-                f"{', '.join(_STANDARD)}, in {excerpt(text)}. Correct it, or copy the file again if it is truncated."
+                f"{file.source}, line {file.rows[edge][0]}: expected {max(usual, len(_STANDARD))} values in "
+                f"{excerpt(text)}. Correct it, or copy the file again if it is truncated."
             )
     further = named[len(_STANDARD) :] if len(named) >= usual and ("\t" in heading or len(named) == usual) else _FURTHER
     return [*_STANDARD, *further], cells
@@ -125,7 +125,9 @@ def trips(data: bytes, source: str) -> list[tuple[Any, Any, float, str]]:
         for entry in filter(str.strip, line.partition("~")[0].split(";")):
             destination, colon, demand = map(str.strip, entry.partition(":"))
             if origin is None or not colon:
-                raise InputError(f"{where}: expected 'Origin N' and then 'DESTINATION : DEMAND;', not {excerpt(entry)}.")
+                raise InputError(
+                    f"{where}: expected 'Origin N' and then 'DESTINATION : DEMAND;', not {excerpt(entry)}."
+                )
             if flow := real(demand, where):
                 found.append((origin, integer(destination, where), flow, where))
     number, stated = file.metadata.get("TOTAL OD FLOW", (0, ""))

@@ -31,7 +31,9 @@ def read_trips(
 
     ``top`` keeps only that many. Trips that start at their destination or cannot reach it are dropped, with a warning.
     """
-    return build_all(trip_sketches(path, network, top, isinstance(model, LeastRisk), ReadOptions()), network, model, reactive)
+    return build_all(
+        trip_sketches(path, network, top, isinstance(model, LeastRisk), ReadOptions()), network, model, reactive
+    )
 
 
 def _read(path: FilePath, options: ReadOptions) -> tuple[list[tuple[Any, ...]], Callable[[int], str]]:
@@ -47,7 +49,9 @@ def _read(path: FilePath, options: ReadOptions) -> tuple[list[tuple[Any, ...]], 
     return list(rows), table.where
 
 
-def trip_sketches(path: FilePath, network: Network, top: int | None, by_risk: bool, options: ReadOptions) -> list[Sketch]:
+def trip_sketches(
+    path: FilePath, network: Network, top: int | None, by_risk: bool, options: ReadOptions
+) -> list[Sketch]:
     count = None if top is None else _checks.whole(top, "top", least=1)
     trips, where = _read(path, options)
     nodes: dict[Any, int | None] = {}

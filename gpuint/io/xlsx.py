@@ -34,7 +34,9 @@ def parse(data: bytes, source: str, required: Sequence[Names], sheet: str | None
     header = header._replace(names=header.names + [""] * (width - len(header.names)))
     kept = list(headers.body(rows, header, source))
     columns = transposed((cells for _, cells in kept), len(header.names))
-    return Table(source, header.names, columns, lambda row: f"row {kept[row][0]}", decimal=decimal, headerless=not header.given)
+    return Table(
+        source, header.names, columns, lambda row: f"row {kept[row][0]}", decimal=decimal, headerless=not header.given
+    )
 
 
 def _read_sheet(

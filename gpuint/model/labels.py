@@ -63,9 +63,9 @@ class Labels:
     def _exact(self, label: Any) -> int | None:
         if not self._sorted:
             return self._numbers.get(label) if isinstance(label, Hashable) else None
-        if not isinstance(label, numbers.Real) or not abs(label) < 2**63:
+        if not isinstance(label, int | float | np.integer | np.floating) or not -(2**63) <= label < 2**63:
             return None
-        node = int(np.searchsorted(self.array, int(label)))  # type: ignore[call-overload]
+        node = int(np.searchsorted(self.array, int(label)))
         return node if node < len(self.array) and self[node] == label else None
 
     def find(self, label: Any) -> int | None:

@@ -200,7 +200,9 @@ class Network(Immutable):
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"{kind} must be one number or one for each edge: {error}.") from None
         if array.shape not in ((), (self.n_edges,)):
-            raise InputError(f"{kind} has shape {array.shape}. Give one number, or one for each of {self.n_edges} edges.")
+            raise InputError(
+                f"{kind} has shape {array.shape}. Give one number, or one for each of {self.n_edges} edges."
+            )
         array += 0.0  # turns -0.0 into 0.0
         bad = np.flatnonzero(~((array >= low) & (array <= high)))
         if len(bad) and not array.ndim:

@@ -61,7 +61,9 @@ class Problem(Immutable):
         self._candidates = Candidates(network, interdict)
 
         columns = network.columns
-        self.detection = network._edge_values(columns.get("detection", 0) if detection is None else detection, "detection")
+        self.detection = network._edge_values(
+            columns.get("detection", 0) if detection is None else detection, "detection"
+        )
         default = columns.get("penalty", 0.0 if self.detection.any() else math.inf)
         self.penalty = network._edge_values(default if penalty is None else penalty, "penalty")
         self.price = self._prices(price)
@@ -112,7 +114,7 @@ class Problem(Immutable):
     @cached_property
     def _fingerprint(self) -> str:
         """A digest of the whole problem. Checkpoints hold it, so its recipe is a stored format."""
-        parts = [self.objective, self.interdict, self.penalty, self.detection, self.price, self.protected]
+        parts: list[Any] = [self.objective, self.interdict, self.penalty, self.detection, self.price, self.protected]
         for evader, *journey in self._journeys:
             model = evader.model
             parts += [model.name, model.probabilities if isinstance(model, FixedChain) else model.lam]

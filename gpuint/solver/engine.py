@@ -16,7 +16,7 @@ from gpuint.chain.state import State
 from gpuint.chain.step import Chain, Graph, Routes, plan_routes
 from gpuint.chain.terms import Terms
 from gpuint.model.candidates import Plan
-from gpuint.model.evaders import FixedChain
+from gpuint.model.evaders import FixedChain, LeastRisk
 from gpuint.model.problem import Problem
 from gpuint.solver.cache import Cache
 from gpuint.solver.score import Outlook, Score
@@ -48,7 +48,15 @@ class Engine:
     @cached_property
     def _graph(self) -> Graph:
         arcs, candidates = self.arcs, self.candidates
-        return Graph(arcs.out_ptr, arcs.tail, arcs.head, arcs.in_ptr, arcs.in_arc, candidates.owner, *candidates.members)
+        return Graph(
+            arcs.out_ptr, arcs.tail, arcs.head, arcs.in_ptr, arcs.in_arc, candidates.owner, *candidates.members
+        )
+
+    @cached_property
+    def can_cut(self) -> bool:
+        """Whether any plan can cut an evader off: by removal, or by certain detection of one that routes on risk."""
+        by_risk = any(isinstance(walker.model, LeastRisk) for walker in self.walkers)
+        return bool(self.terms.removed.any() or (by_risk and (self.terms.evasion.hit == 0).any()))
 
     def set_lam(self, lam: float) -> None:
         """Try another ``lam`` without analysing the network again."""

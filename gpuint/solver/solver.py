@@ -70,9 +70,12 @@ class Solver:
 
     def _gains_and_cuts(self, plan: Plan) -> tuple[Floats, Floats]:
         engine = self._engine
-        others, (gain, cut) = np.delete(np.arange(engine.candidates.count), plan), np.zeros((2, engine.candidates.count))
+        others, (gain, cut) = (
+            np.delete(np.arange(engine.candidates.count), plan),
+            np.zeros((2, engine.candidates.count)),
+        )
         cut[others], gain[others] = engine.outlook(plan, others, Mode.LOW_RANK)
-        if engine.by_cost and engine.terms.removed.any():
+        if engine.by_cost and engine.can_cut:
             left = 1 - engine.score(plan).cut
             gain = np.where(cut > 0, np.inf, gain / left if left > 0 else 0.0)
         return gain, cut

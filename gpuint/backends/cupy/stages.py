@@ -89,7 +89,9 @@ def run_batch(
     rows = rows.astype(np.int64)
     total, empty = int(rows.sum()), device.empty
     layout = pointers(rows), pointers(entries.astype(np.int64)), empty(total, np.int32), empty(total, np.int64)
-    changes = device.struct(Changes(*layout, empty(int(entries.sum())), empty(total), empty(total), empty(total), empty(count)))
+    changes = device.struct(
+        Changes(*layout, empty(int(entries.sum())), empty(total), empty(total), empty(total), empty(count))
+    )
     device.per_block("write_rows", count, held.graph, held.routes, held.chain, batch, changes)
     if mode == Mode.ESTIMATE:
         return Gains(changes.gain.get(), cut)

@@ -63,7 +63,9 @@ class FrontalFactor:
     def _substitute(self, vector: Floats, first: Floats, second: Floats) -> Floats:
         fronts = self._fronts
         result = vector[fronts.node]
-        _substitute(fronts.front, fronts.row_ptr, fronts.row, fronts.factor_ptr, first, self.triangles.pivot, second, result)
+        _substitute(
+            fronts.front, fronts.row_ptr, fronts.row, fronts.factor_ptr, first, self.triangles.pivot, second, result
+        )
         return result[fronts.place]
 
     def solve(self, reward: Floats) -> Floats:

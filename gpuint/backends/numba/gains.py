@@ -119,7 +119,9 @@ def exact_gains(
                         due[s] = False
                 cheaper &= count * (width * (2.5 + 0.07 * count) + count * (8.0 + 0.04 * count)) < rival
             if cheaper:
-                gain = low_rank_gain(graph, chain, tree, fronts.place, solved.labels, draft, rows.move, count, width, desk)
+                gain = low_rank_gain(
+                    graph, chain, tree, fronts.place, solved.labels, draft, rows.move, count, width, desk
+                )
             for k in range(paths):
                 desk.used[desk.paths[k]] = 0
         if gain != gain and len(trail.sources):

@@ -1,0 +1,153 @@
+"""What the commands do, once their flags are read."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import typer
+
+import gpuint
+from gpuint.algorithms.record import LAZY_ABOVE_ARCS, versions
+from gpuint.backends.choice import NAMES
+from gpuint.cli import outputs
+from gpuint.cli.flags import MachineFlags, OutputFlags
+from gpuint.cli.frame import FAILED, say
+from gpuint.cli.inputs import Task
+from gpuint.io import store
+from gpuint.report import canvas, words
+from gpuint.report.spreadsheet import write_rows
+
+_QUANTILES = (5, 25, 50, 75, 95)
+
+
+def solve(task: Task, machine: MachineFlags, output: OutputFlags, values: bool, **options: Any) -> None:
+    try:
+        with outputs.progress_bar() as progress:
+            result = gpuint.solve(task.problem, existing=task.existing, progress=progress, **vars(machine), **options)
+    except gpuint.Interrupted as stop:
+        outputs.show(stop.result, output.json)
+        raise
+    if values or outputs.draws(output):
+        _ = result.baseline, result.value
+    outputs.show(result, output.json)
+    if result.to_dict()["value"] is None:
+        say("Add --values to compute it.")
+    outputs.write(output, task.problem, result)
+
+
+def demo(lam: float, budget: int, seed: int, machine: MachineFlags, output: OutputFlags) -> None:
+    problem = gpuint.paper_grid(lam, seed=seed)
+    outputs.check(output, problem, [])
+    with outputs.progress_bar() as progress:
+        best, *others = (
+            gpuint.solve(problem, budget, algorithm, progress=progress, **vars(machine))
+            for algorithm in ("search", "greedy", "betweenness")
+        )
+    if not output.json:
+        print(f"The paper's grid: 100 nodes, 420 edges, and two evaders with lam {lam:g}.")
+        print(f"Which {budget} edges should get a checkpoint that adds 4.5 to their cost?", flush=True)
+    outputs.show(best, output.json)
+    if not output.json:
+        greedy, betweenness = (words.number(other.value) for other in others)
+        print(f"The paper's Greedy reaches {greedy}, and its Betweenness {betweenness}.")
+    outputs.write(output, problem, best)
+
+
+def evaluate(
+    task: Task, plan: list[int], trips: int | None, seed: int, machine: MachineFlags, output: OutputFlags
+) -> None:
+    result = gpuint.evaluate(task.problem, plan, existing=task.existing, **vars(machine))
+    spread = None if trips is None else _spread(gpuint.simulate(task.problem, task.existing + plan, trips, seed=seed))
+    if output.json:
+        print(store.to_json(result.to_dict() | ({"simulation": spread | {"seed": seed}} if spread else {})))
+    else:
+        outputs.show(result, False)
+        if spread:
+            shares = f"{words.percent(spread['captured'])} were captured, {words.percent(spread['cut_off'])} cut off"
+            print(f"Of {trips:,} simulated trips {shares}. The costs of those not cut off:", flush=True)
+            outputs.print_table(list(spread["cost"]), [list(map(words.number, spread["cost"].values()))], left=())
+    outputs.write(output, task.problem, result)
+
+
+def _spread(sample: gpuint.Simulation) -> dict[str, Any]:
+    cost = sample.cost[np.isfinite(sample.cost)]
+    names = ["mean", "std", "min", *(f"p{percent}" for percent in _QUANTILES), "max"]
+    figures = (
+        [cost.mean(), cost.std(), *np.percentile(cost, [0, *_QUANTILES, 100])] if len(cost) else [None] * len(names)
+    )
+    shares = {"captured": sample.captured.mean(), "cut_off": 1 - len(cost) / len(sample.cost)}
+    return {"trips": len(sample.cost), "cost": dict(zip(names, figures, strict=True))} | shares
+
+
+def rank(task: Task, by: str, top: int, machine: MachineFlags, as_json: bool, out: Path | None) -> None:
+    problem = task.problem
+    if out is not None and out.suffix.lower() != ".csv":
+        raise gpuint.InputError(f"A ranking is saved as CSV, so {out} must end with .csv. For JSON, use --json.")
+    solver = gpuint.Solver(problem, **vars(machine))
+    with outputs.progress_bar():
+        ranked = gpuint.rank(solver, by, task.existing, top=top or None)
+    if as_json:
+        value = (
+            None if by == "betweenness" and problem.network.n_edges > LAZY_ABOVE_ARCS else solver.value(task.existing)
+        )
+        common = {
+            "baseline": value,
+            "value": value,
+            "backend": solver.backend,
+            "plan": [{"index": c} for c in task.existing],
+        }
+        print(
+            store.to_json(
+                {"format": store.FORMAT, "kind": "ranking", "by": by} | common | {"ranking": list(map(vars, ranked))}
+            )
+        )
+    else:
+        names = [words.candidate(each.label, problem.interdict, problem.network.directed) for each in ranked]
+        rows = [[str(k + 1), names[k], str(each.index), words.number(each.score)] for k, each in enumerate(ranked)]
+        outputs.print_table(["Rank", problem.interdict[:-1].capitalize(), "Number", by.capitalize()], rows)
+    if out is not None:
+        nodes = problem.interdict == "nodes"
+        cells = (
+            [k, each.index, *([each.label] if nodes else each.label), each.score] for k, each in enumerate(ranked, 1)
+        )
+        write_rows(out, ["rank", "index", *(["node"] if nodes else ["source", "target"]), by], cells)
+
+
+def sweep(
+    spec: Path, out: Path, scheduler: str | None, machine: MachineFlags, as_json: bool, plot: Path | None
+) -> None:
+    if plot is not None:
+        canvas.picture_kind(plot)
+        if plot.parent.resolve() != out.resolve():
+            store.check_writable(plot)
+    with outputs.progress_bar() as progress:
+        done = gpuint.run_sweep(spec, out, scheduler=scheduler, progress=progress, **vars(machine))
+    if as_json:
+        print(store.to_json({"format": store.FORMAT, "kind": "sweep table", "table": done.table, "runs": done.rows}))
+    else:
+        print(
+            words.printable(f"{len(done.rows) - len(done.failed)} of {len(done.rows)} runs succeeded. See {done.table}")
+        )
+    for error, run in {row["error"]: row["run"] for row in reversed(done.failed)}.items():
+        say(f"{run} failed: {error}")
+    if plot is not None and len(done.failed) < len(done.rows):
+        done.plot(plot)
+    if done.failed:
+        raise typer.Exit(FAILED)
+
+
+def doctor(as_json: bool) -> None:
+    from gpuint.doctor.checks import diagnose
+
+    with outputs.progress_bar():
+        found = [diagnose(name) for name in NAMES]
+    installed = versions(NAMES[-1])
+    if as_json:
+        backends = [each._asdict() for each in found]
+        print(store.to_json({"format": store.FORMAT, "kind": "diagnosis", "backends": backends, "versions": installed}))
+    else:
+        print(", ".join(map(" ".join, installed.items())))
+        for each in found:
+            print(words.printable(f"{each.backend}: {each.status}. {each.detail}"))
+    if any(each.status == "wrong" for each in found):
+        raise typer.Exit(FAILED)

@@ -1,0 +1,153 @@
+"""The commands and their flags."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gpuint._version import __version__
+from gpuint.cli.flags import (
+    At,
+    EvaderFlags,
+    Json,
+    MachineFlags,
+    NetworkFlags,
+    OutputFlags,
+    Plan,
+    ProblemFlags,
+    flag,
+    switch,
+)
+from gpuint.cli.frame import command
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"gpuint {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def gpuint(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Find where checkpoints, sensors or closures hinder a Markovian evader most. Start with: gpuint demo"""
+
+
+@app.command()
+@command
+def demo(
+    *,
+    lam: Annotated[float, flag("NUMBER", "How sharply the evaders prefer cheap routes.")] = 3.0,
+    budget: Annotated[int, flag("N", "How many edges to choose.")] = 6,
+    seed: Annotated[int, flag("N", "Which grid to generate.")] = 0,
+    machine: MachineFlags,
+    output: OutputFlags,
+) -> None:
+    """Solve the paper's grid, generated on the spot."""
+    from gpuint.cli import actions
+
+    actions.demo(lam, budget, seed, machine, output)
+
+
+@app.command()
+@command
+def solve(
+    *,
+    budget: Annotated[float, flag("NUMBER", "The most that the plan's prices may sum to.")],
+    algorithm: Annotated[str, flag("NAME", "search, greedy, screened, betweenness or exact.")] = "search",
+    who: EvaderFlags,
+    what: ProblemFlags,
+    spend_all: Annotated[bool, switch("--spend-all", "Use the whole budget, even if less would be better.")] = False,
+    keep_connected: Annotated[bool, switch("--keep-connected", "Never cut an evader off.")] = False,
+    seed: Annotated[int, flag("N", "The seed of the search.")] = 0,
+    time_limit: Annotated[float | None, flag("SECONDS", "Then give the best plan so far.")] = None,
+    checkpoint: Annotated[Path | None, flag("FILE", "Save each step here, and resume from it.")] = None,
+    values: Annotated[bool, switch("--values", "Compute the value even after betweenness on a huge network.")] = False,
+    output: OutputFlags,
+    file: NetworkFlags,
+    machine: MachineFlags,
+) -> None:
+    """Choose the best plan within a budget."""
+    from gpuint.cli import actions, inputs, outputs
+
+    task = inputs.load(file, who, what, machine, draws=outputs.draws(output))
+    outputs.check(output, task.problem, [file.network, file.coordinates, who.evaders, who.trips, checkpoint])
+    rules = {"spend_all": spend_all, "keep_connected": keep_connected, "seed": seed, "time_limit": time_limit}
+    actions.solve(task, machine, output, values, budget=budget, algorithm=algorithm, checkpoint=checkpoint, **rules)
+
+
+@app.command()
+@command
+def evaluate(
+    *,
+    plan: Plan = None,
+    at: At = None,
+    simulate: Annotated[int | None, flag("TRIPS", "Also sample this many trips, for the spread of costs.")] = None,
+    seed: Annotated[int, flag("N", "The seed of the simulation.")] = 0,
+    who: EvaderFlags,
+    what: ProblemFlags,
+    output: OutputFlags,
+    file: NetworkFlags,
+    machine: MachineFlags,
+) -> None:
+    """Give the value of a plan of your own, or of none."""
+    from gpuint.cli import actions, inputs, outputs
+
+    task = inputs.load(file, who, what, machine, draws=outputs.draws(output))
+    outputs.check(output, task.problem, [file.network, file.coordinates, who.evaders, who.trips])
+    actions.evaluate(task, inputs.candidates(task.problem, plan, at), simulate, seed, machine, output)
+
+
+@app.command()
+@command
+def rank(
+    *,
+    by: Annotated[str, flag("MEASURE", "gain (exact), traffic or betweenness.")] = "gain",
+    top: Annotated[int, flag("N", "How many to list; 0 for all.")] = 20,
+    who: EvaderFlags,
+    what: ProblemFlags,
+    json: Json = False,
+    out: Annotated[Path | None, flag("FILE", "Save as .csv.")] = None,
+    file: NetworkFlags,
+    machine: MachineFlags,
+) -> None:
+    """List candidates by gain, traffic or betweenness."""
+    from gpuint.cli import actions, inputs, outputs
+
+    outputs.check_files([out] if out else [], [file.network, file.coordinates, who.evaders, who.trips])
+    actions.rank(inputs.load(file, who, what, machine, draws=False), by, top, machine, json, out)
+
+
+@app.command()
+@command
+def sweep(
+    *,
+    spec: Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML file that lays out the grid.")],
+    out: Annotated[Path, flag("DIR", "The folder for the table and the runs. The same command resumes.")],
+    scheduler: Annotated[str | None, flag("ADDRESS", "Run on this Dask scheduler's workers.")] = None,
+    plot: Annotated[Path | None, flag("FILE", "Draw value against budget: .png, .svg or .pdf.")] = None,
+    json: Json = False,
+    machine: MachineFlags,
+) -> None:
+    """Solve a grid of settings, here or on a Dask cluster."""
+    from gpuint.cli import actions
+
+    actions.sweep(spec, out, scheduler, machine, json, plot)
+
+
+@app.command()
+@command
+def doctor(*, json: Json = False) -> None:
+    """Say which backends work here, and check each one."""
+    from gpuint.cli import actions
+
+    actions.doctor(json)

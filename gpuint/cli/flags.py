@@ -1,0 +1,89 @@
+"""The groups of flags that commands share."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+def flag(metavar: str, text: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=text)
+
+
+def switch(name: str, text: str) -> Any:
+    return Option(name, help=text)
+
+
+Texts = list[str] | None
+Json = Annotated[bool, switch("--json", "Print one JSON object instead of a table.")]
+Plan = Annotated[Texts, flag("NUMBERS", "Candidate numbers, such as 53,19, or a saved result's .json file.")]
+At = Annotated[Texts, flag("LABELS", "A candidate by its labels: FROM,TO, or a node. Repeatable.")]
+
+
+@dataclass
+class NetworkFlags:
+    network: Annotated[Path, Argument(metavar="NETWORK", help="CSV, TSV, text, xlsx, GraphML, DIMACS .gr or TNTP.")]
+    cost: Annotated[str | None, flag("COLUMN", "The column of costs.")] = None
+    unit_cost: Annotated[bool, switch("--unit-cost", "Give every edge a cost of 1.")] = False
+    undirected: Annotated[bool, switch("--undirected", "Each edge runs both ways.")] = False
+    from_column: Annotated[str | None, flag("COLUMN", "The column of the nodes where edges start.")] = None
+    to_column: Annotated[str | None, flag("COLUMN", "The column of the nodes where edges end.")] = None
+    evasion_column: Annotated[str | None, flag("COLUMN", "The column of evasion probabilities.")] = None
+    penalty_column: Annotated[str | None, flag("COLUMN", "The column of penalties.")] = None
+    detection_column: Annotated[str | None, flag("COLUMN", "The column of detection probabilities.")] = None
+    price_column: Annotated[str | None, flag("COLUMN", "The column of prices.")] = None
+    protected_column: Annotated[str | None, flag("COLUMN", "The column that marks protected edges.")] = None
+    probability_column: Annotated[str | None, flag("COLUMN", "The column of a fixed chain's probabilities.")] = None
+    coordinates: Annotated[Path | None, flag("FILE", "Node positions: a table, a .co or a TNTP node file.")] = None
+    lonlat: Annotated[bool, switch("--lonlat", "The coordinates are longitude and latitude.")] = False
+    format: Annotated[str | None, flag("NAME", "csv, xlsx, graphml, dimacs or tntp.", "--format")] = None
+    encoding: Annotated[str | None, flag("NAME", "The text encoding, such as cp1250.")] = None
+    delimiter: Annotated[str | None, flag("CHARACTER", "Between cells: one character, tab or space.")] = None
+    decimal: Annotated[str | None, flag("MARK", "The decimal mark: '.' or ','.")] = None
+    sheet: Annotated[str | None, flag("NAME", "The workbook's sheet.")] = None
+
+
+@dataclass
+class EvaderFlags:
+    source: Annotated[Texts, flag("LABEL", "Where evaders start; LABEL=SHARE weights it. Repeatable.")] = None
+    target: Annotated[Texts, flag("LABEL", "Where they go. Repeat it for one evader to each.")] = None
+    evaders: Annotated[Path | None, flag("FILE", "Evaders from a table or TOML file.")] = None
+    trips: Annotated[Path | None, flag("FILE", "A trip table: one evader for each destination.")] = None
+    heaviest: Annotated[int | None, flag("N", "Keep only the trip table's N heaviest destinations.")] = None
+    model: Annotated[str, flag("NAME", "least-cost, non-retreating, least-risk or fixed-chain.")] = "least-cost"
+    lam: Annotated[float | None, flag("NUMBER", "How sharply evaders prefer cheap routes: 0 to inf, in 1/cost.")] = None
+    detour: Annotated[
+        float | None, flag("RATIO", "Pick the lam at which trips cost this times the least; 1.2 if neither is given.")
+    ] = None
+    unreactive: Annotated[bool, switch("--unreactive", "Evaders route as if nothing were interdicted.")] = False
+
+
+@dataclass
+class ProblemFlags:
+    objective: Annotated[str, flag("NAME", "cost or capture.")] = "cost"
+    interdict: Annotated[str, flag("KIND", "The candidates: edges, roads or nodes.")] = "edges"
+    penalty: Annotated[
+        float | None, flag("COST", "What interdiction adds to a cost. inf removes, as it does without --detection.")
+    ] = None
+    detection: Annotated[float | None, flag("CHANCE", "The chance that an interdicted edge detects.")] = None
+    price: Annotated[float | None, flag("NUMBER", "The price of every candidate; 1 by default.")] = None
+    protect: Annotated[Texts, flag("NUMBERS", "Candidates that may not be chosen.")] = None
+    protect_at: Annotated[Texts, flag("LABELS", "The same by labels: FROM,TO, or a node. Repeatable.")] = None
+    existing: Annotated[Texts, flag("NUMBERS", "Candidates already in place, or a saved result's .json file.")] = None
+    existing_at: Annotated[Texts, flag("LABELS", "The same by labels: FROM,TO, or a node. Repeatable.")] = None
+
+
+@dataclass
+class MachineFlags:
+    backend: Annotated[str, flag("NAME", "auto, numpy, numba or cupy.")] = "auto"
+    memory: Annotated[str | None, flag("SIZE", "The memory budget, such as 2GB; half the machine's by default.")] = None
+    threads: Annotated[int | None, flag("N", "CPU threads; all by default.")] = None
+
+
+@dataclass
+class OutputFlags:
+    json: Json = False
+    out: Annotated[list[Path] | None, flag("FILE", "Save as .json, .csv or .geojson. Repeatable.")] = None
+    plot: Annotated[Path | None, flag("FILE", "Draw the maps and the curve: .png, .svg or .pdf.")] = None
+    report: Annotated[Path | None, flag("FILE", "Write an HTML report that works offline.")] = None

@@ -1,0 +1,109 @@
+"""From flags to a problem."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gpuint._errors import InputError
+from gpuint.algorithms.result import Result
+from gpuint.analysis.detour import lam_for_detour
+from gpuint.cli.flags import EvaderFlags, MachineFlags, NetworkFlags, ProblemFlags, Texts
+from gpuint.cli.frame import say
+from gpuint.io.evaders import Sketch, sketches_in
+from gpuint.io.options import ReadOptions
+from gpuint.io.read import read_network, sibling_coordinates
+from gpuint.io.scenario import Behaviour, make_problem
+from gpuint.io.trips import trip_sketches
+from gpuint.model.network import COLUMNS, Network
+from gpuint.model.problem import Problem
+
+
+class Task(NamedTuple):
+    problem: Problem
+    existing: list[int]
+
+
+def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, machine: MachineFlags, *, draws: bool) -> Task:
+    """A network's node file is looked for only if the command ``draws``."""
+
+    def find_lam(problem: Problem, detour: float) -> float:
+        try:
+            lam = lam_for_detour(problem, detour, **vars(machine))
+        except InputError as error:
+            default = f"Without --lam or --detour, the detour is {detour}. " if who.detour is None else ""
+            raise InputError(f"{default}{error}") from None
+        say(f"Using lam = {lam:.9g}, at which the expected cost is {detour:g} times the least cost.")
+        return lam
+
+    network = _network(file, draws)
+    sketches = _sketches(who, network, ReadOptions(encoding=file.encoding, decimal=file.decimal))
+    behaviour = Behaviour(who.model, who.lam, who.detour, not who.unreactive)
+    settings = {name: getattr(what, name) for name in ("penalty", "detection", "objective", "interdict", "price")}
+    problem = make_problem(network, sketches, behaviour, find_lam, **settings)
+    if protected := candidates(problem, what.protect, what.protect_at):
+        problem = problem.replace(protected=[*problem.protected.nonzero()[0], *protected])
+    return Task(problem, candidates(problem, what.existing, what.existing_at))
+
+
+def _network(file: NetworkFlags, draws: bool) -> Network:
+    if file.unit_cost and file.cost is not None:
+        raise InputError("Give --cost or --unit-cost, not both.")
+    options: dict[str, Any] = {name: getattr(file, f"{name}_column") for name in ("evasion", *COLUMNS)}
+    options |= {name: getattr(file, name) for name in ("format", "encoding", "delimiter", "decimal", "sheet")}
+    return read_network(
+        file.network,
+        1 if file.unit_cost else file.cost,
+        coordinates=file.coordinates or (sibling_coordinates(file.network) if draws else None),
+        tail=file.from_column,
+        head=file.to_column,
+        directed=False if file.undirected else None,
+        geographic=file.lonlat or None,
+        **options,
+    )
+
+
+def _sketches(who: EvaderFlags, network: Network, options: ReadOptions) -> list[Sketch]:
+    ways = [bool(who.source or who.target), who.evaders is not None, who.trips is not None]
+    if sum(ways) != 1 or bool(who.source) != bool(who.target):
+        raise InputError("Say who travels, in one way: --source and --target, or --evaders FILE, or --trips FILE.")
+    if who.trips is not None:
+        return trip_sketches(who.trips, network, who.heaviest, who.model == "least-risk", options)
+    if who.heaviest is not None:
+        raise InputError("--heaviest picks destinations from a trip table. Add --trips FILE, or leave it out.")
+    if who.evaders is not None:
+        return sketches_in(who.evaders, options)
+    shares: dict[str, float] = defaultdict(float)
+    for text in who.source or ():
+        weighted = network._labels.find(text) is None and re.fullmatch(r"(.*)=(\d*\.?\d+(?:e-?\d+)?)", text)
+        label, share = (weighted[1], float(weighted[2])) if weighted else (text, 1.0)
+        shares[label] += share
+    return [Sketch("", shares, target) for target in who.target or ()]
+
+
+def candidates(problem: Problem, numbers: Texts, labels: Texts) -> list[int]:
+    found = [candidate for text in numbers or () for candidate in _numbered(problem, text)]
+    return found + [_labelled(problem, text) for text in labels or ()]
+
+
+def _numbered(problem: Problem, text: str) -> list[int]:
+    if Path(text).suffix.lower() == ".json":
+        result = Result.load(text)
+        plan = [*result.existing, *result.plan]
+        fits = result.interdict == problem.interdict and all(number < problem.n_candidates for number in plan)
+        if not fits or any(problem.label(step.index) != step.label for step in result.steps):
+            raise InputError(f"{text} is a plan of {result.interdict} that this problem does not have. Check the file.")
+        return plan
+    if not re.fullmatch(r"[0-9,\s]*", text) or re.search(r"[0-9]{19}", text):
+        raise InputError(f"{text!r} is not a list of candidate numbers such as 53,19. For labels, see --help.")
+    return [int(part) for part in text.replace(",", " ").split()]
+
+
+def _labelled(problem: Problem, text: str) -> int:
+    if problem.interdict == "nodes":
+        return problem.candidate(text)
+    pairs = [(text[: comma.start()], text[comma.end() :]) for comma in re.finditer(",", text)]
+    known = [pair for pair in pairs if all(problem.network._labels.find(end) is not None for end in pair)]
+    if not pairs or len(known) > 1:
+        raise InputError(f"Cannot tell the two ends in {text!r}. Write FROM,TO, or give the candidate's number.")
+    return problem.candidate(*(known or pairs)[0])

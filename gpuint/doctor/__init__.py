@@ -1,0 +1,1 @@
+"""Which backends work here, checked against a slow reference."""

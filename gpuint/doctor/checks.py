@@ -1,0 +1,64 @@
+"""Tries each backend on a few small problems that between them reach all of its stages."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuint._arrays import Floats
+from gpuint.backends import choice
+from gpuint.doctor import reference
+from gpuint.model.evaders import Evader, LeastCost, LeastRisk, NonRetreating
+from gpuint.model.network import Network
+from gpuint.model.problem import Problem
+from gpuint.solver.solver import Solver
+
+_TOLERANCE = 1e-9
+_PLAN = [1]
+
+
+class Diagnosis(NamedTuple):
+    backend: str
+    status: str  # "ok", "unavailable" or "wrong"
+    detail: str
+
+
+def _problems() -> Iterator[Problem]:
+    random, ring = np.random.default_rng(0), np.arange(8)
+    tails = np.concatenate([ring, (ring + 1) % 8, random.integers(0, 8, 6)])
+    heads = np.concatenate([(ring + 1) % 8, ring, random.integers(0, 8, 6)])
+    network = Network(tails, heads, random.choice([0, 0.1, 0.2, 0.3, 1], 22), random.uniform(0.7, 1, 22))
+    yield Problem(network, [Evader([3, 5], 0, LeastCost(2)), Evader([2], 6, NonRetreating(1))], 0.7)
+    yield Problem(network, [Evader([3, 5], 0, LeastRisk(3))], math.inf, objective="capture", interdict="nodes")
+    yield Problem(network, [Evader([4], 7, LeastCost(1), reactive=False)], 0, 0.5, "capture", "roads")
+    steps = np.arange(18)  # a chain so stiff that low-rank updates must be rejected
+    stiff = Network([*steps, *steps[1:], *steps[1:]], [*(steps + 1), *[0] * 34], 1.0)
+    yield Problem(stiff, [Evader([0], 18, LeastCost(1e-3))], 300.0, interdict="nodes")
+
+
+@cache
+def _cases() -> list[tuple[Problem, float, Floats]]:
+    cases = []
+    for problem in _problems():
+        after = [reference.evaluate(problem, [*_PLAN, candidate]).total for candidate in range(problem.n_candidates)]
+        cases.append((problem, reference.evaluate(problem, _PLAN).total, np.array(after)))
+    return cases
+
+
+def diagnose(backend: str) -> Diagnosis:
+    if reason := choice.obstacle(backend):
+        return Diagnosis(backend, "unavailable", reason)
+    errors = []
+    try:
+        for problem, value, after in _cases():
+            solver = Solver(problem, backend)
+            errors.append(abs(solver.value(_PLAN) / value - 1))
+            errors.append(np.max(np.abs(value + solver.gains(_PLAN) - after) / np.maximum(value, after)))
+    except Exception as error:  # the diagnosis is what went wrong
+        return Diagnosis(backend, "wrong", f"It failed with {type(error).__name__}: {error}. Use another backend.")
+    worst = float(np.max(errors))
+    if not worst <= _TOLERANCE:
+        return Diagnosis(backend, "wrong", f"It differs from the reference by {worst:.1e}. Use another backend.")
+    return Diagnosis(backend, "ok", f"It agrees with the reference to {worst:.0e}.")

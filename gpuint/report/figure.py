@@ -1,0 +1,46 @@
+"""The picture of a result: traffic before and after, beside the value against the budget."""
+
+from itertools import accumulate
+from typing import Any
+
+from gpuint.algorithms.result import Result
+from gpuint.io.store import FilePath
+from gpuint.model.problem import Problem
+from gpuint.report import canvas, words
+from gpuint.report.traffic import Traffic
+
+
+def plot(problem: Problem, result: Result, path: FilePath | None = None) -> Any:
+    """Draw a result and return the Matplotlib figure. With ``path`` (.png, .svg or .pdf), save it too."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.figure import Figure
+
+    from gpuint.report.maps import COLOURS, PLAN, Map
+
+    if path is not None:
+        canvas.picture_kind(path)
+    traffic = Traffic.of(problem, result)
+    chart, figure = Map(problem, traffic), Figure(figsize=(15, 6.3), layout="constrained")
+    before, after, curve = figure.subplots(1, 3, width_ratios=[1, 1, 0.62])
+    chart.draw(before, "Traffic before", traffic.traffic_before, None)
+    chart.draw(after, "Traffic after", traffic.traffic_after, chart.spots(result.plan))
+    shades = ScalarMappable(chart.scale, COLOURS)
+    figure.colorbar(shades, ax=before, location="bottom", shrink=0.7, aspect=35, pad=0.02, label="Expected crossings")
+    after.legend(handles=chart.legend(), loc="upper center", bbox_to_anchor=(0.5, -0.01), ncols=3, frameon=False)
+    _draw_curve(curve, result, PLAN)
+    figure.suptitle(" ".join(words.summary(result)[:2]), size=13)
+    if path is not None:
+        canvas.save(figure, path)
+    return figure
+
+
+def _draw_curve(axes: Any, result: Result, colour: str) -> None:
+    """An infinite cost cannot be drawn, so once evaders are cut off the curve shows their share."""
+    baseline, by_share = result.baseline, result.value == float("inf")
+    spent = list(accumulate((step.price for step in result.steps), initial=0.0))
+    values = [baseline, *(step.value for step in result.steps)]
+    if by_share:
+        values = [result.to_dict()["baseline_cut_off"], *(step.cut_off for step in result.steps)]
+    known = [(x, y) for x, y in zip(spent, values, strict=True) if y is not None]
+    axes.plot(*zip(*known, strict=True), color=colour, marker="o", markersize=5 if len(known) < 40 else 0)
+    canvas.style_curve(axes, "Share cut off" if by_share else words.objective(result.objective), spent)

@@ -1,0 +1,136 @@
+"""One map of a network with its traffic, sources, targets and plan."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.lines import Line2D
+
+from gpuint._arrays import Floats
+from gpuint.model.problem import Problem
+from gpuint.report.layout import positions
+from gpuint.report.traffic import Traffic
+from gpuint.report.words import printable
+
+PLAN, EXISTING, SOURCE, TARGET = "#d7301f", "#7a0177", "#1a9850", "#fdb515"
+COLOURS = LinearSegmentedColormap.from_list("traffic", colormaps["Blues"](np.linspace(0.25, 1, 16)))
+
+_NAMED_UP_TO = 60
+_NUMBERED_UP_TO = 60
+_BACKGROUND_EDGES = 400_000
+_TRAFFIC_EDGES = 60_000
+_VECTOR_EDGES = 20_000
+
+
+class Map:
+    """Both panels share one view and one scale, so that they can be compared."""
+
+    def __init__(self, problem: Problem, traffic: Traffic) -> None:
+        network, journeys = problem.network, problem._journeys
+        self._network, self._traffic, self._nodes = network, traffic, problem.interdict == "nodes"
+        self._xy = positions(network)
+        self._lines: Any = np.stack([self._xy[network._tail], self._xy[network._head]], axis=1)
+        self._sources = np.unique(np.concatenate([journey.sources for journey in journeys]))
+        self._targets = np.unique([journey.target for journey in journeys])
+        busiest = np.maximum(traffic.traffic_before, traffic.traffic_after)
+        self.scale = PowerNorm(0.5, 0, float(busiest.max()) or 1.0)
+        self._small = network.n_nodes <= _NAMED_UP_TO
+        focus = self._xy
+        if network.n_edges > 2_000:  # on a large network, show only where something happens
+            active = (busiest > 0.01 * busiest.max()) | (traffic.step > 0)
+            focus = np.concatenate(
+                [self._lines[active].reshape(-1, 2), self._xy[self._sources], self._xy[self._targets]]
+            )
+        focus = self._xy if np.isnan(focus).all() else focus
+        low, high = np.nanmin(focus, axis=0), np.nanmax(focus, axis=0)
+        self._centre, self._reach = (low + high) / 2, 0.56 * (float((high - low).max()) or 1.0)
+        if network.directed and network.n_edges <= 2_000:  # keep right, so that both directions show
+            along = self._lines[:, 1] - self._lines[:, 0]
+            right = along[:, ::-1] * [1, -1] / np.maximum(np.hypot(*along.T), 1e-300)[:, None]
+            self._lines = self._lines + (right * self._reach * (0.012 if self._small else 0.006))[:, None]
+
+    def draw(self, axes: Any, title: str, visits: Floats, spots: Floats | None) -> None:
+        """``spots`` are where the plan's numbers point; without them the plan is left out."""
+        axes.set(title=title, aspect="equal", xticks=[], yticks=[])
+        axes.set_xlim(self._centre[0] - self._reach, self._centre[0] + self._reach)
+        axes.set_ylim(self._centre[1] - self._reach, self._centre[1] + self._reach)
+        axes.spines[:].set_color("0.85")
+        seen = self._lines[(np.abs(self._lines - self._centre) < 1.3 * self._reach).all(axis=2).any(axis=1)]
+        seen = seen[:: len(seen) // _BACKGROUND_EDGES + 1]
+        raster, thin = len(seen) > _VECTOR_EDGES, len(seen) > 2_000
+        axes.add_collection(LineCollection(seen, colors="0.84", linewidths=0.35 if thin else 0.7, rasterized=raster))
+        busy = np.argsort(visits)[-_TRAFFIC_EDGES:]
+        busy = busy[visits[busy] > 1e-3 * (self.scale.vmax or 1.0)]
+        share = np.asarray(self.scale(visits[busy]))
+        widths = 0.3 + (3.2 if thin else 4.5) * share
+        style: dict[str, Any] = {"capstyle": "round", "zorder": 2, "rasterized": len(busy) > _VECTOR_EDGES}
+        axes.add_collection(LineCollection(self._lines[busy], colors=COLOURS(share), linewidths=widths, **style))
+        marked = [(self._traffic.existing, EXISTING)] + [(self._traffic.step > 0, PLAN)] * (spots is not None)
+        for edges, colour in marked:
+            axes.add_collection(
+                LineCollection(self._lines[edges], colors=colour, linewidths=3, capstyle="round", zorder=3)
+            )
+        self._draw_nodes(axes)
+        if spots is not None:
+            self._number(axes, spots[:_NUMBERED_UP_TO])
+
+    def spots(self, plan: tuple[int, ...]) -> Floats:
+        if self._nodes:
+            return self._xy[list(plan)]
+        edges = [int(np.argmax(self._traffic.step == k + 1)) for k in range(len(plan))]
+        return self._lines[edges].mean(axis=1)
+
+    def _draw_nodes(self, axes: Any) -> None:
+        crowded = len(self._sources) + len(self._targets) > 40
+        size, common = 14 if crowded and not self._small else 55, {"edgecolors": "black", "linewidths": 0.6}
+        if self._small:
+            axes.scatter(*self._xy.T, s=10, c="0.45", zorder=4)
+            for node, point in enumerate(self._xy):
+                name = printable(self._network._labels[node])[:18]
+                axes.annotate(name, point, (5, 6), textcoords="offset points", size=8, parse_math=False, zorder=6)
+        axes.scatter(*self._xy[self._sources].T, s=size, c=SOURCE, zorder=5, **common)
+        axes.scatter(*self._xy[self._targets].T, s=3.5 * size, c=TARGET, marker="*", zorder=5, **common)
+
+    def _number(self, axes: Any, spots: Floats) -> None:
+        """Put each number on the first free place of a spiral around its spot, with a line back to it."""
+        gap = 0.095 * self._reach
+        turn = np.arange(150)
+        spiral = (
+            gap * (1.1 + 0.03 * turn)[:, None] * np.column_stack([np.cos(2.4 * turn - 0.8), np.sin(2.4 * turn - 0.8)])
+        )
+        nodes = self._xy if self._small else self._xy[np.concatenate([self._sources[:40], self._targets[:40]])]
+        taken = np.nan_to_num(np.concatenate([spots, nodes]), nan=np.inf)
+        for number, spot in enumerate(spots, 1):
+            if np.isnan(spot).any():
+                continue
+            places = spot + spiral
+            room = np.linalg.norm(places[:, None] - taken, axis=2).min(axis=1)
+            room[(np.abs(places - self._centre) > self._reach - gap / 2).any(axis=1)] = 0
+            place = places[np.argmax(np.minimum(room, gap))]
+            taken = np.vstack([taken, place])
+            axes.plot(*np.transpose([spot, place]), color=PLAN, linewidth=0.9, marker="o", markersize=3.5, zorder=7)
+            badge = {"boxstyle": "circle,pad=0.22", "facecolor": PLAN, "edgecolor": "white"}
+            axes.text(
+                *place,
+                str(number),
+                color="white",
+                size=9,
+                weight="bold",
+                ha="center",
+                va="center",
+                bbox=badge,
+                zorder=8,
+            )
+
+    def legend(self) -> list[Line2D]:
+        dot: dict[str, Any] = {"linestyle": "", "markeredgecolor": "black", "markeredgewidth": 0.6}
+        handles = [
+            Line2D([], [], color=SOURCE, marker="o", markersize=8, label="Source", **dot),
+            Line2D([], [], color=TARGET, marker="*", markersize=14, label="Target", **dot),
+            Line2D([], [], color=PLAN, linewidth=3, label="Plan, numbered in order"),
+        ]
+        return handles + [Line2D([], [], color=EXISTING, linewidth=3, label="Already in place")] * bool(
+            self._traffic.existing.any()
+        )

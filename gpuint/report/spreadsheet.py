@@ -1,0 +1,25 @@
+"""CSV that a spreadsheet shows as it is, and never runs."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from io import StringIO
+from typing import Any
+
+from gpuint.io import store
+from gpuint.report.words import printable
+
+
+def _cell(value: Any) -> Any:
+    if value is None or isinstance(value, int | float):
+        return "" if value is None else value
+    text = printable(value)
+    return f"'{text}" if text.lstrip().startswith(tuple("=+-@\uff1d\uff0b\uff0d\uff20")) else text
+
+
+def write_rows(path: store.FilePath, heading: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Text is quoted, and gets an apostrophe where it would be taken for a formula."""
+    buffer = StringIO()
+    buffer.write(",".join(heading) + "\n")
+    csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    text = buffer.getvalue()
+    store.write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8

@@ -1,0 +1,36 @@
+"""A result laid back on its network: the traffic before and after, and where the plan lies."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuint._arrays import Array, Bools, Floats, Ints
+from gpuint._errors import InputError
+from gpuint.algorithms.result import Result
+from gpuint.model.problem import Problem
+from gpuint.solver.solver import Solver, require_problem
+
+
+class Traffic(NamedTuple):
+    """One entry for each edge."""
+
+    traffic_before: Floats
+    traffic_after: Floats
+    step: Ints  # the step that interdicts the edge, from 1; 0 for none
+    existing: Bools
+
+    @classmethod
+    def of(cls, problem: Problem, result: Result) -> "Traffic":
+        require_problem(problem)
+        if not isinstance(result, Result) or result.inputs["fingerprint"] != problem._fingerprint:
+            raise InputError("The result belongs to another problem. Carry its plan over with gpuint.evaluate.")
+        solver = Solver(problem, "numpy" if result.backend == "numpy" else "auto")
+        step, existing = np.zeros(problem.network.n_edges, int), np.zeros(problem.network.n_edges, bool)
+        for number, member in reversed(list(enumerate(result.steps, 1))):
+            step[list(member.edges)] = number
+        for candidate in result.existing:
+            existing[problem.edges(candidate)] = True
+        return cls(solver.visits(result.existing), solver.visits(result.existing + result.plan), step, existing)
+
+    def columns(self) -> dict[str, Array]:
+        return self._asdict()

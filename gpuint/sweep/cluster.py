@@ -1,0 +1,135 @@
+"""Running a sweep's jobs on Dask. Workers need no disk: steps and results flow back to the client."""
+
+import json
+import pickle
+import queue
+import secrets
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import islice
+from typing import Any
+from urllib.parse import urlsplit
+
+from gpuint._errors import BackendError, InputError
+from gpuint._resources import Resources
+from gpuint.algorithms.journal import Entries
+from gpuint.io import store
+from gpuint.model.network import Network
+from gpuint.sweep.job import Done, Job, execute, explain
+from gpuint.sweep.ledger import Ledger
+
+_CONNECT_SECONDS = 15
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise BackendError('Dask is not installed. Install gpuint with its extra: pip install ".[dask]"') from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address} ({error}). Check that it runs there.") from None
+    with client:
+        yield client
+
+
+def share(host_slots: int, memory: int | str | None, threads: int | None) -> Resources:
+    """One job's part of a machine on which ``host_slots`` jobs run at once."""
+    whole = Resources.of(None, None)
+    return Resources.of(
+        whole.memory // host_slots if memory is None else memory,
+        max(1, whole.threads // host_slots) if threads is None else threads,
+    )
+
+
+def _work(job: Job, network: Network, topic: str, slots: dict[str | None, int], limits: tuple[Any, Any]) -> Done:
+    from distributed import get_worker
+
+    worker, sent = get_worker(), len(job.entries)
+
+    def publish(entries: Entries) -> None:
+        nonlocal sent
+        worker.log_event(topic, store.to_json([job.point.series, dict(islice(entries.items(), sent, None))], None))
+        sent = len(entries)
+
+    here = max(slots.get(urlsplit(worker.address).hostname, 0), worker.state.nthreads)
+    return execute(job, network, share(here, *limits), publish)
+
+
+class _Dispatcher:
+    """Keeps one job of each series in flight. Dask's threads only fill the inbox; the caller's thread empties it."""
+
+    def __init__(self, ledger: Ledger, client: Any, limits: tuple[Any, Any]) -> None:
+        self._ledger, self._client, self._limits = ledger, client, limits
+        self._topic = f"gpuint-{secrets.token_hex(8)}"
+        self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._networks: dict[str, Any] = {}
+        self._flying: dict[str, tuple[Any, Job]] = {}
+
+    def _network(self, name: str) -> Any:
+        """Sent once, as a task rather than as scattered data, so the scheduler can restore it if workers die."""
+        if name not in self._networks:
+            packed = pickle.dumps(self._ledger.spec.networks[name], protocol=5)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._networks[name] = self._client.submit(pickle.loads, packed, key=f"network-{secrets.token_hex(8)}")
+        return self._networks[name]
+
+    def _launch(self, series: str) -> None:
+        job = self._ledger.next_job(series)
+        if job is not None:
+            slots: Counter[str | None] = Counter()
+            for address, threads in self._client.nthreads().items():
+                slots[urlsplit(address).hostname] += threads
+            arguments = pickle.dumps((job, self._topic, dict(slots), self._limits))
+            future = self._client.submit(
+                _unpack, arguments, self._network(job.point.network), key=f"{self._topic}-{job.point.run}"
+            )
+            self._flying[future.key] = future, job
+            future.add_done_callback(self._inbox.put)
+
+    def _land(self, future: Any) -> None:
+        _, job = self._flying.pop(future.key)
+        try:
+            done = future.result()
+        except Exception as error:  # such as a job that kills every worker it meets
+            if future.status != "error":
+                raise BackendError(f"The Dask cluster was lost ({explain(error)}). Run again to resume.") from None
+            done = Done(None, explain(error), {})
+        self._ledger.finish(job.point, done)
+        self._launch(job.point.series)
+
+    def run(self) -> None:
+        self._client.subscribe_topic(self._topic, lambda event: self._inbox.put(event[1]))
+        try:
+            for series in list(self._ledger.waiting):
+                self._launch(series)
+            while self._flying:
+                try:
+                    item = self._inbox.get(timeout=0.5)
+                except queue.Empty:
+                    if self._client.status == "closed":
+                        raise BackendError("The Dask cluster was lost. Run again to resume.") from None
+                    continue
+                if isinstance(item, str):
+                    self._ledger.note(*json.loads(item))
+                else:
+                    self._land(item)
+        finally:
+            with suppress(Exception):  # the cluster may be gone
+                self._client.unsubscribe_topic(self._topic)
+                self._client.cancel([future for future, _ in self._flying.values()])
+
+
+def _unpack(arguments: bytes, network: Network) -> Done:
+    """Arguments travel as bytes, since Dask would search users' labels in them for the keys of tasks."""
+    job, *rest = pickle.loads(arguments)
+    return _work(job, network, *rest)
+
+
+def run_on_cluster(ledger: Ledger, client: Any, memory: int | str | None, threads: int | None) -> None:
+    _Dispatcher(ledger, client, (memory, threads)).run()

@@ -1,0 +1,94 @@
+"""One run of a sweep, in a form that can travel to a worker."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from gpuint._errors import GpuintError, WriteError
+from gpuint._resources import Resources
+from gpuint.algorithms.journal import Entries, Journal
+from gpuint.algorithms.planner import Options, Planner
+from gpuint.algorithms.solve import expected_steps, run
+from gpuint.analysis.detour import lam_for_detour
+from gpuint.backends.choice import choose
+from gpuint.io.evaders import Sketch
+from gpuint.io.scenario import Behaviour, make_problem
+from gpuint.model.network import Network
+from gpuint.model.problem import Problem
+from gpuint.solver.engine import Engine, problem_size
+
+_log = logging.getLogger("gpuint")
+
+
+class Point(NamedTuple):
+    """A place on the grid. Runs that differ only in budget form a series, and share a journal."""
+
+    run: str
+    series: str
+    network: str
+    scenario: str
+    lam: float | None
+    detour: float | None
+    penalty: float | None
+    detection: float | None
+    algorithm: str
+    budget: float
+
+
+@dataclass(frozen=True)
+class Job:
+    point: Point
+    sketches: list[Sketch]
+    settings: dict[str, Any]
+    largest_budget: float
+    backend: str
+    entries: Entries
+
+
+class Done(NamedTuple):
+    result: dict[str, Any] | None
+    error: str | None
+    entries: Entries
+
+
+def execute(job: Job, network: Network, resources: Resources, save: Callable[[Entries], None]) -> Done:
+    """Run a job. Whatever goes wrong with it is its own affair, except that results can no longer be stored."""
+    journal = Journal(job.entries, save)
+    try:
+        return Done(_solve(job, network, resources, journal), None, journal.entries)
+    except WriteError:
+        raise
+    except Exception as error:
+        _log.debug("Run %s failed", job.point.run, exc_info=True)
+        return Done(None, explain(error), journal.entries)
+
+
+def explain(error: BaseException) -> str:
+    return str(error) if isinstance(error, GpuintError) else f"{type(error).__name__}: {error}"
+
+
+def _solve(job: Job, network: Network, resources: Resources, journal: Journal) -> dict[str, Any]:
+    point, settings = job.point, job.settings
+
+    def backend(problem: Problem) -> str:
+        steps = expected_steps(problem, job.largest_budget, point.algorithm)
+        return choose(job.backend, problem_size(problem), steps, repeatable=True)
+
+    def find_lam(problem: Problem, detour: float) -> float:
+        limits = {"memory": resources.memory, "threads": resources.threads}
+        return float(journal.recall("lam", lambda: lam_for_detour(problem, detour, backend(problem), **limits)))
+
+    behaviour = Behaviour(settings["model"], point.lam, point.detour, settings["reactive"])
+    means = {"penalty": point.penalty, "detection": point.detection} | {
+        key: settings[key] for key in ("objective", "interdict")
+    }
+    problem = make_problem(network, job.sketches, behaviour, find_lam, **means)
+    options = Options(
+        point.budget, (), *(settings[key] for key in ("spend_all", "keep_connected", "seed", "time_limit"))
+    )
+    result = run(
+        Planner(Engine(problem, backend(problem), resources), options, journal, None), point.algorithm, journal
+    )
+    _ = result.baseline, result.value  # the table needs both, even where they are computed only on demand
+    return result.to_dict()

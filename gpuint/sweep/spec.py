@@ -1,0 +1,147 @@
+"""Reading and checking a sweep's spec."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gpuint import _checks
+from gpuint._errors import InputError
+from gpuint.algorithms.solve import ALGORITHMS
+from gpuint.io import store
+from gpuint.io.evaders import MODELS, Sketch, as_number, from_tables, sketches_in
+from gpuint.io.options import ReadOptions
+from gpuint.io.read import read_network
+from gpuint.io.text import read_bytes
+from gpuint.io.toml import read_toml, tables
+from gpuint.io.trips import trip_sketches
+from gpuint.model.candidates import KINDS
+from gpuint.model.network import Network, digest
+from gpuint.model.problem import OBJECTIVES
+
+Check = Callable[[Any, str], Any]
+
+
+def _flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return value
+
+
+# Each key's default and check. An axis takes a list; a setting takes one value.
+_AXES: dict[str, tuple[Any, Check]] = {
+    "lam": (None, partial(_checks.number, infinite=True)),
+    "detour": (None, _checks.number),
+    "penalty": (None, partial(_checks.number, infinite=True)),
+    "detection": (None, _checks.number),
+    "algorithm": ("search", partial(_checks.one_of, options=ALGORITHMS)),
+    "budget": (None, _checks.number),
+}
+_SETTINGS: dict[str, tuple[Any, Check]] = {
+    "objective": ("cost", partial(_checks.one_of, options=OBJECTIVES)),
+    "interdict": ("edges", partial(_checks.one_of, options=KINDS)),
+    "model": (MODELS[0], partial(_checks.one_of, options=MODELS)),
+    "reactive": (True, _flag),
+    "spend_all": (False, _flag),
+    "keep_connected": (False, _flag),
+    "seed": (0, _checks.whole),
+    "time_limit": (None, partial(_checks.number, positive=True)),
+}
+_SCENARIO_KEYS = ("name", "networks", "sources", "target", "evader", "evaders", "trips", "top")
+
+
+class Scenario(NamedTuple):
+    networks: list[str]
+    sketches: Callable[[Network], list[Sketch]]
+    fingerprint: str
+
+
+@dataclass(frozen=True)
+class Spec:
+    axes: dict[str, list[Any]]
+    settings: dict[str, Any]
+    networks: dict[str, Network]
+    scenarios: dict[str, Scenario]
+
+    def identity(self) -> dict[str, Any]:
+        """Everything that the results depend on, and no path. Sweep folders hold it, so it is a stored format."""
+        parts = self.axes | self.settings | {"networks": list(self.networks), "scenarios": list(self.scenarios)}
+        parts |= {f"network {name}": network._fingerprint for name, network in self.networks.items()}
+        parts |= {f"scenario {name}": [each.networks, each.fingerprint] for name, each in self.scenarios.items()}
+        return store.plain(parts)
+
+
+def read_spec(spec: store.FilePath | Mapping[str, Any]) -> Spec:
+    """Paths in a file are relative to that file; those in a mapping, to the working folder."""
+    if isinstance(spec, Mapping):
+        data, where, folder = dict(spec), "The spec", Path()
+        store.check_format(data.pop("format", 1), where)
+    else:
+        data, where, folder = read_toml(spec), str(spec), Path(spec).parent
+    _checks.known_keys(data, [*_AXES, *_SETTINGS, "network", "scenario"], where)
+    try:
+        axes = {
+            name: _axis(data[name], name, check) if name in data else [default]
+            for name, (default, check) in _AXES.items()
+        }
+        settings = {
+            name: check(data[name], name) if name in data else default for name, (default, check) in _SETTINGS.items()
+        }
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    if "budget" not in data or ("lam" in data and "detour" in data):
+        raise InputError(f"{where} needs a budget, such as budget = [1, 5, 10], and at most one of lam and detour.")
+    networks: dict[str, Network] = {}
+    for table in tables(data, "network", where):
+        options = dict(table)
+        path = _path(options.pop("path", None), folder, f"{where}: a network's path")
+        name = _name(options.pop("name", path.name.split(".")[0]), networks, where)
+        networks[name] = read_network(path, **ReadOptions.of(options, f"{where}, network {name!r}").given())
+    scenarios: dict[str, Scenario] = {}
+    for number, table in enumerate(tables(data, "scenario", where), 1):
+        name = _name(table.get("name", f"scenario{number}"), scenarios, where)
+        scenarios[name] = _scenario(table, f"{where}, scenario {name!r}", folder, list(networks), settings["model"])
+    return Spec(axes, settings, networks, scenarios)
+
+
+def _axis(given: Any, name: str, check: Check) -> list[Any]:
+    listed = given if isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) > 0 else [given]
+    if not len(listed):
+        raise InputError(f"{name} is an empty list. Give it a value, or leave it out.")
+    return list(dict.fromkeys(check(as_number(value), name) for value in listed))
+
+
+def _path(given: Any, folder: Path, role: str) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"{role} must be a file name, not {given!r}.")
+    return folder / given
+
+
+def _name(name: Any, taken: Mapping[str, Any], where: str) -> str:
+    if not isinstance(name, str) or name in taken:
+        raise InputError(f"{where}: the name {name!r} is used twice or is not text. Give each its own name.")
+    return name
+
+
+def _scenario(table: dict[str, Any], where: str, folder: Path, networks: list[str], model: str) -> Scenario:
+    _checks.known_keys(table, _SCENARIO_KEYS, where)
+    forms = [form for form in ("sources", "evader", "evaders", "trips") if form in table]
+    if len(forms) != 1 or ("target" in table) != ("sources" in table) or ("top" in table and "trips" not in table):
+        raise InputError(f"{where} needs one of: sources and target, [[scenario.evader]], evaders, or trips (and top).")
+    chosen = _axis(table.get("networks", networks), f"network in {where}", partial(_checks.one_of, options=networks))
+    if "trips" in table:
+        path, top = _path(table["trips"], folder, f"{where}: trips"), table.get("top")
+        return Scenario(
+            chosen,
+            lambda network: trip_sketches(path, network, top, model == "least-risk", ReadOptions()),
+            digest(read_bytes(path), top),
+        )
+    if isinstance(table.get("evaders"), str | os.PathLike):
+        sketches = sketches_in(folder / table["evaders"], ReadOptions())
+    elif "sources" in table:
+        sketches = [Sketch(where, table["sources"], table["target"])]
+    else:
+        sketches = from_tables(tables(table, forms[0], where), where)
+    return Scenario(chosen, lambda _: sketches, digest(store.to_json([sketch[1:] for sketch in sketches], None)))

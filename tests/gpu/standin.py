@@ -1,0 +1,240 @@
+"""A strict stand-in for CuPy, over which the unmodified backend runs with no GPU.
+
+It launches the real kernel source on the CPU. It offers only what the backend may use, keeps host and device arrays
+apart, checks each kernel argument against the source, fills new arrays with rubbish, and counts what a GPU would do.
+"""
+
+import ctypes
+import sys
+import weakref
+from collections import Counter
+from contextlib import contextmanager
+from types import ModuleType, SimpleNamespace
+
+import numpy as np
+
+from tests.gpu import native
+
+_TYPES = {"double": np.float64, "int": np.int32, "long long": np.int64}
+_SOLVE_LAUNCHES = 6  # CuPy makes two copies and two pointer tables, then calls getrf and getrs
+_BATCHED_UP_TO = 256
+_TRAPS = {
+    "minimum": "float64 minimum.at passes through float32, and minimum.reduceat is missing",
+    "maximum": "float64 maximum.at passes through float32",
+    "fmin": "fmin.at is missing",
+    "add": "add.reduceat loses small segments, and add.at sums in no fixed order",
+    "bincount": "it sums in no fixed order",
+    "inv": "a stacked inverse is very slow for one large matrix",
+    "errstate": "CuPy has none",
+    "insert": "CuPy has none",
+    "vecdot": "CuPy has none",
+}
+
+
+class Rejected(AssertionError):
+    """Something that would be wrong or slow on a real device."""
+
+
+class OutOfMemoryError(MemoryError):
+    pass
+
+
+class ndarray:
+    """Device memory. It has no arithmetic and no indexing, where wrapped indices and repeated writes hide faults."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, gpu, values):
+        self._gpu, self._values = gpu, values
+        self.shape, self.dtype, self.nbytes = values.shape, values.dtype, values.nbytes
+        self.data = SimpleNamespace(ptr=values.ctypes.data)
+        gpu.allocate(self)
+
+    def get(self):
+        self._gpu.count(synchronisations=1, bytes_to_host=self.nbytes)
+        self._gpu.largest_transfer = max(self._gpu.largest_transfer, self.nbytes)
+        return self._values.copy()
+
+    def _refuse(self, *_, **__):
+        raise Rejected("A device array was used as a host array, which synchronises or fails. Call get().")
+
+    __array__ = __float__ = __int__ = __index__ = __bool__ = __iter__ = __getitem__ = __setitem__ = _refuse
+
+
+class Namespace(ModuleType):
+    def __getattr__(self, name):
+        if name in _TRAPS:
+            raise Rejected(f"cupy's {name} must not be used: {_TRAPS[name]}.")
+        raise AttributeError(f"The stand-in for CuPy has no {name}.")
+
+
+def _namespace(name, **members):
+    module = Namespace(name)
+    vars(module).update(members)
+    return module
+
+
+class MemoryPool:
+    def __init__(self, gpu):
+        self._gpu = gpu
+
+    def free_bytes(self):
+        return 0
+
+    def used_bytes(self):
+        return self._gpu.used
+
+    def get_limit(self):
+        return 0
+
+    def free_all_blocks(self):
+        self._gpu.count(pool_releases=1)
+
+
+class RawModule:
+    def __init__(self, gpu, code):
+        self._gpu, self._code = gpu, code
+        self._kernels, self._structs = native.kernels_in(code), native.structs_in(code)
+
+    def get_function(self, name):
+        return RawKernel(self, name)
+
+
+class RawKernel:
+    def __init__(self, module, name):
+        self._module, self._name, self._parameters = module, name, module._kernels[name]
+        self.max_threads_per_block = module._gpu.threads
+
+    def __call__(self, grid, block, args):
+        module, gpu = self._module, self._module._gpu
+        if not all(type(size) is tuple and len(size) == 1 and type(size[0]) is int for size in (grid, block)):
+            raise Rejected(f"{self._name}: the grid and block must be tuples of one int.")
+        if not (0 < grid[0] < 2**31 and 0 < block[0] <= gpu.threads):
+            raise Rejected(f"{self._name}: a grid of {grid} and block of {block}; CuPy turns a grid of 0 into 1.")
+        if type(args) is not tuple or len(args) != len(self._parameters):
+            raise Rejected(f"{self._name} takes {len(self._parameters)} arguments.")
+        words, arrays = [], {}
+        for (name, kind), value in zip(self._parameters, args, strict=True):
+            for word, array in self._words(f"{self._name}({name})", kind, value):
+                if array is not None:
+                    arrays[len(words)] = array
+                words.append(word.tobytes())
+        number, packed = list(module._kernels).index(self._name), b"".join(words)
+        if gpu.launches is not None:
+            gpu.launches.append(native.record(number, grid[0], block[0], packed, arrays))
+        gpu.count(launches=1, **{self._name: 1})
+        native.library(module._code).launch(number, grid[0], block[0], ctypes.c_char_p(packed))
+
+    def _words(self, where, kind, value):
+        """Each 8-byte word of an argument, with the array that it points to."""
+        if kind in self._module._structs:
+            fields = self._module._structs[kind]
+            whole = isinstance(value, np.ndarray) and value.size == 1 and value.itemsize == 8 * len(fields)
+            if not whole or value.dtype.names != tuple(name for name, _ in fields):
+                raise Rejected(f"{where} must be a struct with the fields {fields}.")
+            return [self._field(f"{where}.{name}", each, value[name][0]) for name, each in fields]
+        if kind.endswith("*"):
+            if not isinstance(value, ndarray):
+                raise Rejected(f"{where} must be a device array, not {type(value).__name__}.")
+            return [self._field(where, kind, np.uint64(value.data.ptr))]
+        return [self._field(where, kind, np.array(value)[()])]
+
+    def _field(self, where, kind, value):
+        if value.dtype != (np.uint64 if kind.endswith("*") else _TYPES[kind]):
+            raise Rejected(f"{where} is {value.dtype}, but the kernel takes {kind}.")
+        if not kind.endswith("*"):
+            return value, None
+        array = self._module._gpu.arrays.get(int(value))
+        if array is None:
+            raise Rejected(f"{where} does not point to live device memory.")
+        if array.dtype != _TYPES[kind[:-1]]:
+            raise Rejected(f"{where} points to {array.dtype}, but the kernel takes {kind}.")
+        if not array._values.flags.c_contiguous:
+            raise Rejected(f"{where} is not contiguous, and a kernel ignores strides.")
+        return value, array._values
+
+
+class Gpu:
+    """``threads`` is the largest block that it offers. It claims ``memory`` bytes, and runs out at ``limit``."""
+
+    def __init__(self, threads=1, memory=16 << 30, limit=None, record=False):
+        self.threads, self.memory, self.limit = threads, memory, limit or memory
+        self.launches = [] if record else None
+        self.arrays, self.counts = weakref.WeakValueDictionary(), Counter()
+        self.used = self.peak = self.largest_transfer = 0
+        runtime = _namespace(
+            "runtime", getDeviceCount=lambda: 1, memGetInfo=lambda: (self.memory - self.used, self.memory)
+        )
+        self.module = _namespace(
+            "cupy",
+            __version__="stand-in",
+            empty=self.empty,
+            asarray=self.asarray,
+            ascontiguousarray=self.ascontiguousarray,
+            RawModule=lambda code, options: RawModule(self, code),
+            get_default_memory_pool=lambda: MemoryPool(self),
+            linalg=_namespace("linalg", solve=self.solve),
+            cuda=_namespace("cuda", runtime=runtime, memory=_namespace("memory", OutOfMemoryError=OutOfMemoryError)),
+        )
+
+    def count(self, **amounts):
+        self.counts.update(amounts)
+
+    def allocate(self, array):
+        if self.used + array.nbytes > self.limit:
+            self.count(out_of_memory=1)
+            raise OutOfMemoryError(f"Out of memory allocating {array.nbytes} bytes")
+        self.used += array.nbytes
+        self.peak = max(self.peak, self.used)
+        self.arrays[array.data.ptr] = array
+        weakref.finalize(array, self._free, array.nbytes)
+
+    def _free(self, size):
+        self.used -= size
+
+    def empty(self, shape, dtype):
+        return ndarray(self, np.full(shape, np.nan if dtype is np.float64 else -(2**30), dtype))
+
+    def asarray(self, a):
+        if not isinstance(a, np.ndarray) or a.dtype not in _TYPES.values():
+            raise Rejected("Only NumPy arrays of float64, int32 or int64 go to the device.")
+        self.count(uploads=1, bytes_to_device=a.nbytes)
+        self.largest_transfer = max(self.largest_transfer, a.nbytes)
+        return ndarray(self, a.copy(order="K"))
+
+    def ascontiguousarray(self, a):
+        self._on_device(a)
+        if a._values.flags.c_contiguous:
+            return a
+        self.count(launches=1)
+        return ndarray(self, np.ascontiguousarray(a._values))
+
+    def solve(self, a, b):
+        """As in CuPy, both inputs are copied, and a singular matrix raises nothing."""
+        self._on_device(a, b)
+        if len(a.shape) != 3 or len(b.shape) != 3 or a.shape[:2] != b.shape[:2] or not a.shape[0]:
+            raise Rejected("Pass a stack of matrices, and b[..., None] with the same batch shape.")
+        if a.shape[-1] > _BATCHED_UP_TO:
+            raise Rejected(f"A stacked solve is batched only up to {_BATCHED_UP_TO}, and loops above.")
+        self.count(launches=_SOLVE_LAUNCHES, batched_solves=1)
+        matrices = ndarray(self, a._values.copy())
+        with np.errstate(all="ignore"):
+            singular = np.linalg.slogdet(a._values)[0] == 0
+            matrices._values[singular] = np.eye(a.shape[-1])
+            answer = np.linalg.solve(matrices._values, b._values)
+        answer[singular] = np.nan
+        return ndarray(self, np.asfortranarray(answer))  # nothing promises a layout
+
+    def _on_device(self, *arrays):
+        if not all(isinstance(array, ndarray) for array in arrays):
+            raise Rejected("A host array was passed where CuPy needs a device array.")
+
+    @contextmanager
+    def installed(self):
+        before, sys.modules["cupy"] = sys.modules.get("cupy"), self.module
+        try:
+            yield self
+        finally:
+            del sys.modules["cupy"]
+            if before is not None:
+                sys.modules["cupy"] = before

@@ -1,0 +1,75 @@
+"""Small awkward problems: zero costs, ties, parallel edges, loops, zones, closed edges and dead ends."""
+
+from hypothesis import assume, note
+from hypothesis import strategies as st
+
+import gpuint
+from gpuint.doctor import reference
+from tests.support import INF, quietly
+
+COSTS = (1, 0, 0.1, 0.2, 0.3, 1, 2, 0.7, 3.5, INF)
+EXTREME_COSTS = (1, 0, 1e-8, 3e-8, 0.1, 0.2, 0.3, 1e4, 1e9)
+LAMS = (1, 0, 0.3, 4, 30, INF)
+MODELS = ("least-cost", "non-retreating", "least-risk", "fixed-chain", "unreactive")
+
+
+def _each(draw, values, count):
+    return draw(st.lists(st.sampled_from(values), min_size=count, max_size=count))
+
+
+@st.composite
+def networks(draw, costs=COSTS, most=7):
+    """Most nodes have a way to node 0, so that long routes are common."""
+    count = draw(st.integers(3, most))
+    node = st.integers(0, count - 1)
+    ends = [(k, draw(st.integers(max(0, k - 2), k - 1))) for k in range(1, count)]
+    ends = draw(st.permutations(ends + draw(st.lists(st.tuples(node, node), min_size=count - 1, max_size=2 * count))))
+    cost, evasion = _each(draw, costs, len(ends)), _each(draw, (1, 1, 0.9, 0.5, 0.25, 0.99, 0), len(ends))
+    options = {"directed": draw(st.integers(0, 3)) < 3, "zones": draw(st.lists(node, max_size=1))}
+    return quietly(gpuint.Network, *zip(*ends, strict=True), cost, evasion, **options)
+
+
+@st.composite
+def evaders(draw, network, name, lams):
+    lam, target = draw(st.sampled_from(lams)), draw(st.sampled_from([0, 0, 1, 2]))
+    kinds = {"least-cost": gpuint.LeastCost, "non-retreating": gpuint.NonRetreating, "least-risk": gpuint.LeastRisk}
+    if name == "fixed-chain":
+        model = gpuint.FixedChain(_each(draw, (1, 0.5, 0.2, 3), network.n_edges))
+    else:
+        model = (kinds.get(name) or draw(st.sampled_from(list(kinds.values()))))(lam)
+    ends = zip(network.tails.tolist(), network.heads.tolist(), network.cost, network.evasion, strict=True)
+    ends = [(a, b) for a, b, cost, evasion in ends if cost < INF and (evasion or type(model) is not gpuint.LeastRisk)]
+    ends += [] if network.directed else [(b, a) for a, b in ends]
+    able = set(reference.least(target, [(a, b, 1) for a, b in ends if b == target or b not in network.zones])) - {
+        target
+    }
+    assume(able)
+    shares = st.sampled_from([1, 2, 5])
+    sources = draw(st.dictionaries(st.sampled_from(sorted(able, reverse=True)), shares, min_size=1, max_size=3))
+    return gpuint.Evader(sources, target, model, draw(shares), reactive=name != "unreactive")
+
+
+@st.composite
+def problems(draw, model=None, objective=None, interdict=None, removal=None, costs=COSTS, lams=LAMS, most=7):
+    """What is not given is drawn; without ``model``, evaders may differ in theirs."""
+    network = draw(networks(costs, most))
+    names = (
+        [model] * draw(st.integers(1, 2)) if model else draw(st.lists(st.sampled_from(MODELS), min_size=1, max_size=3))
+    )
+    finite = tuple(cost for cost in costs if cost < INF)
+    removal = draw(st.booleans()) if removal is None else removal
+    problem = gpuint.Problem(
+        network,
+        [draw(evaders(network, name, lams)) for name in names],
+        _each(draw, (INF, INF, INF, 1) if removal else finite, network.n_edges),
+        _each(draw, (0.5, 0, 0.1, 0.9, 1), network.n_edges),
+        objective or draw(st.sampled_from(["cost", "capture"])),
+        interdict or draw(st.sampled_from(["edges", "roads", "nodes"])),
+    )
+    edges = (network.tails, network.heads, network.cost, network.evasion, problem.penalty, problem.detection)
+    note(f"{network} zones {network.zones} {problem.evaders}\n{list(zip(*(e.tolist() for e in edges), strict=True))}")
+    return problem
+
+
+def plans(problem, most=2):
+    return st.lists(st.integers(0, problem.n_candidates - 1), max_size=most, unique=True)
