@@ -157,10 +157,11 @@ class Planner:
         if not len(tied):
             return None
         if engine.by_cost and outlook.cut[tied].max() > 0:
-            tied = _leaders(tied[outlook.cut[tied] > 0], outlook.cut, price, now.cut)
+            tied = _leaders(tied, outlook.cut, price, now.cut)
+            cutting = tied[outlook.cut[tied] > 0]
             if not all(walker.reacts for walker in engine.walkers):
                 # Blocking an evader that does not react changes who the rest are, which only a fresh solve tells.
-                outlook.total[tied] = [self.score((*plan, int(c))).total - now.total for c in candidates[tied]]
+                outlook.total[cutting] = [self.score((*plan, int(c))).total - now.total for c in candidates[cutting]]
         tied = _leaders(tied, outlook.total, price, now.total)
         if len(tied) > 1:
             traffic = engine.by_candidate(engine.traffic(self.whole(plan)))[candidates[tied]]

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints
+from gpuint._arrays import Ints
 from gpuint.algorithms.greedy import confirmed_winner, construct
 from gpuint.algorithms.planner import Found, Planner
 from gpuint.model.candidates import Plan
 from gpuint.solver.engine import Mode
 from gpuint.solver.score import TIE
+from gpuint.solver.triage import descending
 
 _SHORTLIST = 32
 _LARGE_SHORTLIST = 12
@@ -40,10 +41,5 @@ def _shortlist(planner: Planner, plan: Plan, per_price: bool) -> Ints:
     price = planner.price[candidates] if per_price else 1.0
     traffic = engine.by_candidate(engine.traffic(whole))[candidates]
     gain = np.where(np.abs(gain) > TIE * now.total, gain, 0.0)
-    order = np.lexsort([_descending(key) for key in (traffic, gain / price, cut / price * engine.by_cost)])
+    order = np.lexsort([descending(key) for key in (traffic, gain / price, cut / price * engine.by_cost)])
     return candidates[order[: _SHORTLIST if len(engine.arcs) <= _LARGE_ARCS else _LARGE_SHORTLIST]]
-
-
-def _descending(key: Floats) -> Floats:
-    """A sort key too coarse to see the backends' different rounding."""
-    return -(key / (np.abs(key).max(initial=0.0) or 1.0)).astype(np.float32)

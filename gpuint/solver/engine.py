@@ -13,13 +13,14 @@ from gpuint.backends.base import Mode, Step
 from gpuint.chain.paths import Paths
 from gpuint.chain.routing import Walker
 from gpuint.chain.state import State
-from gpuint.chain.step import Chain, Graph, Routes, plan_routes
+from gpuint.chain.step import Graph, Routes, plan_routes
 from gpuint.chain.terms import Terms
 from gpuint.model.candidates import Plan
 from gpuint.model.evaders import FixedChain, LeastRisk
 from gpuint.model.problem import Problem
 from gpuint.solver.cache import Cache
 from gpuint.solver.score import Outlook, Score
+from gpuint.solver.triage import worth_repairing
 
 __all__ = ["Engine", "Mode", "problem_size"]
 
@@ -127,8 +128,8 @@ class Engine:
     def outlook(self, plan: Plan, candidates: Ints, mode: Mode, *, pairs: float = np.inf) -> Outlook:
         """What adding each of ``candidates``, none of them in the plan, would change.
 
-        An estimate may be limited to ``pairs`` repaired distances for each evader, which go to the busiest
-        candidates; the others count as 0.
+        An estimate may be limited to ``pairs`` repaired distances for each evader, which go to the most
+        promising candidates; the others count as 0.
         """
         if mode == Mode.LOW_RANK:
             self.backend.check_exact_steps()
@@ -146,7 +147,7 @@ class Engine:
         cut, total = np.zeros(len(candidates)), np.full(len(candidates), np.nan)
         asked = np.arange(len(candidates))
         if (routes.last - routes.first)[candidates].sum() > pairs:
-            asked, total = self._busiest(chain, routes, candidates, pairs), np.zeros(len(candidates))
+            asked, total = worth_repairing(self._graph, routes, chain, candidates, pairs), np.zeros(len(candidates))
         # Neighbours in the tree change much the same rows, so they are batched together.
         asked = asked[np.argsort(self._anchors(routes)[candidates[asked]], kind="stable")]
         ordered = candidates[asked].astype(np.int32)
@@ -156,24 +157,18 @@ class Engine:
             total[asked], cut[asked] = self.backend.gains(step, ordered, mode)
         blocked = None
         if not walker.reacts and self.terms.removed.any():
-            blocked = self.by_candidate(state.traffic() * self.terms.removed)[candidates] > 0
+            arriving = self.terms.removed & (state.walk.arrival()[self.arcs.head] > 0)
+            blocked = self.by_candidate(state.traffic() * arriving)[candidates] > 0
             if batched:
                 step = Step(self._graph, routes, state.walk.with_visits(state.blocking), state.walk.factor)
                 cut[asked[blocked[asked]]] = self.backend.gains(step, ordered[blocked[asked]], mode).gain
         for k in np.flatnonzero(np.isnan(total + cut)):
             after = self._fresh(walker, state.hit | (self.candidates.owner == candidates[k]), state)
             cut[k], total[k] = after.cut - state.cut, after.objective.value - chain.value
-        if blocked is not None:  # whoever would cross a removed arc is cut off, however rarely
+        if blocked is not None:  # whoever would have arrived over a removed arc is cut off, however rarely
             cut = np.where(blocked, np.maximum(cut, np.finfo(float).tiny), 0.0)
         return Outlook(cut, total)
 
     def _anchors(self, routes: Routes) -> Ints:
         ptr, member = self.candidates.members
         return routes.rank[self.arcs.tail[member[np.minimum(ptr[:-1], len(member) - 1)]]]
-
-    def _busiest(self, chain: Chain, routes: Routes, candidates: Ints, pairs: float) -> Ints:
-        """The positions of the candidates whose repairs fit in ``pairs``, busiest first."""
-        traffic = self.by_candidate(chain.visits[self.arcs.tail] * chain.prob)[candidates]
-        order = np.argsort(-traffic.astype(np.float32), kind="stable")  # float32 hides the backends' rounding
-        sizes = (routes.last - routes.first)[candidates[order]]
-        return order[: max(1, int(np.searchsorted(np.cumsum(sizes), pairs)))]

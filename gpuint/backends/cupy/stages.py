@@ -97,8 +97,9 @@ def run_batch(
         return Gains(changes.gain.get(), cut)
 
     due = (visits > 0) & (spoiled == 0)  # where no changed row is visited, the first order is exactly 0
-    small = due & (rows <= LARGEST) & (mode == Mode.LOW_RANK)
-    _solve_low_rank(device, held, changes, np.flatnonzero(small), rows, room)
+    padded = 1 << np.ceil(np.log2(np.maximum(rows, 1))).astype(np.int64)
+    small = due & (padded <= LARGEST) & (_stack_bytes(padded) <= room) & (mode == Mode.LOW_RANK)
+    _solve_low_rank(device, held, changes, np.flatnonzero(small), padded[small], room)
     gain: Floats = changes.gain.get()
     again = np.flatnonzero(due & (~small | np.isnan(gain))).astype(np.int32)
     if len(again) and held.benches is not None:
@@ -109,13 +110,16 @@ def run_batch(
     return Gains(np.where(spoiled > 0, np.nan, gain), cut)
 
 
-def _solve_low_rank(device: Device, held: Resident, changes: Changes, wanted: Ints, rows: Ints, room: int) -> None:
-    """Bucket the candidates by the next power of two, and solve each bucket as one stack."""
-    padded = 1 << np.ceil(np.log2(rows[wanted])).astype(np.int64)
+def _stack_bytes(size: Ints) -> Ints:
+    return 16 * _COPIES * size * (size + 1)
+
+
+def _solve_low_rank(device: Device, held: Resident, changes: Changes, wanted: Ints, padded: Ints, room: int) -> None:
+    """Solve the candidates whose rows are ``padded`` to the same power of two as one stack."""
     shared = held.graph, held.chain, held.fronts, held.tree, held.labels, changes
     for size in np.unique(padded).tolist():
         alike = wanted[padded == size].astype(np.int32)
-        for part in batches(np.full(len(alike), 16 * _COPIES * size * (size + 1)), room):
+        for part in batches(_stack_bytes(padded[padded == size]), room):
             count = len(alike[part])
             system, side = device.empty((2 * count, size, size)), device.empty((2 * count, size, 1))
             stack = device.struct(Stack(alike[part], system, side, count, size))

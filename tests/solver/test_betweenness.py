@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gpuint
+from gpuint.chain import paths
+from gpuint.doctor import reference
+from tests import strategies
+from tests.support import INF, grid, need_module, network_of, trip
+
+
+def by_listing_paths(problem, plan):
+    share, weights = np.zeros(problem.network.n_edges), sum(evader.weight for evader in problem.evaders)
+    for evader in problem.evaders:
+        classified = reference.classify(evader.target, reference.arcs_of(problem, evader, plan))
+        arcs = [arc for arc, slack, closer in classified if slack == 0 and closer]
+
+        def onward(node, arcs=arcs, target=evader.target):
+            return (
+                [[]] if node == target else [[a.edge, *rest] for a in arcs if a.tail == node for rest in onward(a.head)]
+            )
+
+        for source, chance in evader.sources.items():
+            for path in (found := onward(source)):
+                share[path] += evader.weight / weights * chance / len(found)
+    return share
+
+
+@pytest.mark.parametrize("narrowed", [False, True], ids=["whole network", "corridor"])
+@given(data=st.data())
+def test_against_listed_paths(backend, narrowed, monkeypatch, data):
+    monkeypatch.setattr(paths, "_NARROWED_ABOVE", 0 if narrowed else INF)
+    problem = data.draw(strategies.problems(most=9))
+    solver = gpuint.Solver(problem, backend)
+    for _ in range(3):  # one solver follows plans that grow, shrink and change
+        plan = data.draw(strategies.plans(problem, 4))
+        assert solver.betweenness(plan) == pytest.approx(by_listing_paths(problem, plan), rel=1e-12)
+
+
+def test_paths_are_counted_and_not_split_evenly_at_each_node(backend):
+    network = network_of(*((a, b, 1) for a, b in ["sa", "sb", "ac", "bc", "cm", "sd", "de", "em", "mt"]))
+    problem = trip(network, "s", "t", gpuint.LeastCost(1))
+    assert gpuint.Solver(problem, backend).betweenness()[problem.candidate("s", "d")] == pytest.approx(1 / 3)
+
+
+@pytest.mark.parametrize("penalty", [2.0, INF])
+def test_against_igraph_on_a_network_large_enough_for_a_corridor(quick, penalty):
+    igraph, streets = need_module("igraph"), grid(80)
+    cost = np.random.default_rng(0).integers(1, 4, streets.n_edges).astype(float)
+    problem = trip(
+        gpuint.Network(streets.tails, streets.heads, cost), [10, 6000], 3333, gpuint.LeastCost(1), penalty=penalty
+    )
+    plan = list(gpuint.solve(problem, 6, "betweenness", quick, keep_connected=True).plan)
+    cost[plan] += min(penalty, 1e6)
+    graph = igraph.Graph(np.column_stack([streets.tails, streets.heads]).tolist(), directed=True)
+    expected = np.array(graph.edge_betweenness(weights=cost.tolist(), sources=[10, 6000], targets=[3333])) / 2
+    assert gpuint.Solver(problem, quick).betweenness(plan) == pytest.approx(expected, abs=1e-12)
