@@ -64,7 +64,8 @@ VARIANTS = {
     "notes with line breaks": CLEAN.replace("cost", "cost,note").replace("1.5", '1.5,"a\nb,c,9"'),
     "no header": CLEAN.partition("\n")[2],
     "white space": CLEAN.replace("São Paulo", '"São Paulo"').replace(",", "  \t"),
-    "commented header": "# Directed graph\n# FromNodeId\tToNodeId\tWeight\n" + CLEAN.partition("\n")[2].replace(",", "\t"),
+    "commented header": "# Directed graph\n# FromNodeId\tToNodeId\tWeight\n"
+    + CLEAN.partition("\n")[2].replace(",", "\t"),
 }
 
 
@@ -130,7 +131,9 @@ def test_options_settle_what_is_open(read):
 
 def test_optional_columns(read):
     with pytest.warns(gpuint.GpuintWarning, match="line 3: 1 empty cells in column 'Price' count as 1"):
-        network = read("u,v,cost,Evasion,Penalty,Price,Protected,p\na,b,1,90%,inf,2,yes,0.5\nb,c,1,1,3,,,0\n", detection="p")
+        network = read(
+            "u,v,cost,Evasion,Penalty,Price,Protected,p\na,b,1,90%,inf,2,yes,0.5\nb,c,1,1,3,,,0\n", detection="p"
+        )
     assert network.evasion.tolist() == [0.9, 1]
     expected = {"penalty": [np.inf, 3], "detection": [0.5, 0], "price": [2, 1], "protected": [1, 0]}
     assert {name: values.tolist() for name, values in network.columns.items()} == expected
@@ -141,7 +144,15 @@ def test_workbooks(tmp_path):
     book, path = openpyxl.Workbook(), tmp_path / "roads.xlsx"
     book.active.append(["Read me"])
     sheet = book.create_sheet("Roads")
-    for row in (["Title"], [], [None, "From", "To", "Cost"], [None, 7, "NA", 1.5], [], [None, *EDGES[1], None, "note"], [None, 7.0, "007", "1250.25"]):
+    for row in (
+        ["Title"],
+        [],
+        [None, "From", "To", "Cost"],
+        [None, 7, "NA", 1.5],
+        [],
+        [None, *EDGES[1], None, "note"],
+        [None, 7.0, "007", "1250.25"],
+    ):
         sheet.append(row)
     sheet["B4"].number_format = "000"
     book.save(path)
@@ -154,11 +165,17 @@ def test_workbooks(tmp_path):
         read_network(path, sheet="roads copy")
 
 
-CELLS = st.sampled_from(["1", "2", "30", "1", "2", "1.5", "a", "", " 4", "#", "007", '"x"', '"1,5"', '"', 'b"c', '"y" ', "é", "\n"])
+CELLS = st.sampled_from(
+    ["1", "2", "30", "1", "2", "1.5", "a", "", " 4", "#", "007", '"x"', '"1,5"', '"', 'b"c', '"y" ', "é", "\n"]
+)
 
 
 @settings(max_examples=300)
-@given(rows=st.lists(st.lists(CELLS, min_size=3, max_size=4), max_size=3), delimiter=st.sampled_from(",;\t "), notes=st.booleans())
+@given(
+    rows=st.lists(st.lists(CELLS, min_size=3, max_size=4), max_size=3),
+    delimiter=st.sampled_from(",;\t "),
+    notes=st.booleans(),
+)
 def test_the_fast_parser_agrees_with_the_plain_one(tmp_path, monkeypatch, rows, delimiter, notes):
     path, outcomes = tmp_path / "edges.csv", []
     path.write_text("\n".join(map(delimiter.join, [["u", "v", "cost", "note"][: 3 + notes], *rows])), "utf-8")

@@ -37,7 +37,11 @@ def test_other_shapes_of_table(file, network):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("e.csv", "source,target,lam\n1,30,1\n", "line 2: The target '30' is not in the network. The nearest labels are 3"),
+        (
+            "e.csv",
+            "source,target,lam\n1,30,1\n",
+            "line 2: The target '30' is not in the network. The nearest labels are 3",
+        ),
         ("e.csv", "source,target\n1,3\n", "no lam"),
         ("e.csv", "source,target,wieght\n1,3,2\n", "Rename it to 'weight'"),
         ("e.csv", "evader,source,target,lam\nx,1,3,1\nx,1,2,1\n", "differ in target"),
@@ -68,7 +72,9 @@ def test_a_truncated_or_foreign_trip_table_is_noticed(file, network):
         read_trips(file("trips.csv", "o,d,flow\n1,77,5\n"), network, LeastCost(1))
 
 
-@pytest.mark.parametrize(("name", "total"), [("SiouxFalls", 360600), ("Anaheim", 104694.4), ("berlin-mitte-center", 11481.924)])
+@pytest.mark.parametrize(
+    ("name", "total"), [("SiouxFalls", 360600), ("Anaheim", 104694.4), ("berlin-mitte-center", 11481.924)]
+)
 def test_real_trip_tables(name, total):
     network = gpuint.read_network(data_file(f"{name}_net.tntp"))
     evaders = quietly(read_trips, data_file(f"{name}_trips.tntp"), network, LeastCost(1))

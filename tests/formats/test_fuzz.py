@@ -9,7 +9,16 @@ from gpuint.io import delimited, dimacs
 from tests.formats import samples
 from tests.support import quietly
 
-PIECES = [b"", *(bytes([byte]) for byte in b'\n\t ,;:"#~<>=[]-.0e\0\xff\r'), b"inf", b"nan", b"9" * 30, b"1e999", b"\xef\xbb\xbf", "é²".encode()]
+PIECES = [
+    b"",
+    *(bytes([byte]) for byte in b'\n\t ,;:"#~<>=[]-.0e\0\xff\r'),
+    b"inf",
+    b"nan",
+    b"9" * 30,
+    b"1e999",
+    b"\xef\xbb\xbf",
+    "é²".encode(),
+]
 NETWORK = gpuint.Network([1, 2, 1], [2, 3, 3], 1)
 MODEL = gpuint.LeastCost(1)
 
@@ -47,11 +56,17 @@ def test_networks_and_both_parsers_agree(file, monkeypatch, name, data):
     assert found[0] == found[1]
 
 
-@pytest.mark.parametrize(("name", "text"), [("n.co", samples.DIMACS_CO), ("n.tntp", samples.TNTP_NODES), ("n.csv", "id,x,y\n1,2,3\n")], ids=range(3))
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("n.co", samples.DIMACS_CO), ("n.tntp", samples.TNTP_NODES), ("n.csv", "id,x,y\n1,2,3\n")],
+    ids=range(3),
+)
 @fuzz
 @given(data=st.data())
 def test_coordinates(file, name, text, data):
-    result = outcome(gpuint.read_network, file("net.gr", samples.DIMACS), coordinates=file(name, data.draw(damaged(text))))
+    result = outcome(
+        gpuint.read_network, file("net.gr", samples.DIMACS), coordinates=file(name, data.draw(damaged(text)))
+    )
     assert isinstance(result, gpuint.GpuintError) or result.coordinates.shape == (3, 2)
 
 

@@ -36,8 +36,18 @@ def test_each_format_by_its_name_or_its_content(file, name, saved):
 
 def test_tntp_columns_zones_and_oddities(file):
     network = read_network(file("n.tntp", TNTP), "Length", price="toll")
-    assert (network.cost.tolist(), network.zones.tolist(), network.columns["price"].tolist()) == ([10, 20, 30], [1], [1, 2, 3])
-    for odd in (TNTP.replace("\t;", ""), TNTP.replace("\t;", ";"), TNTP.replace("\t", " "), TNTP.replace("\t", "\t\t"), TNTP.lower()):
+    assert (network.cost.tolist(), network.zones.tolist(), network.columns["price"].tolist()) == (
+        [10, 20, 30],
+        [1],
+        [1, 2, 3],
+    )
+    for odd in (
+        TNTP.replace("\t;", ""),
+        TNTP.replace("\t;", ";"),
+        TNTP.replace("\t", " "),
+        TNTP.replace("\t", "\t\t"),
+        TNTP.lower(),
+    ):
         assert edges_of(read_network(file("n.tntp", odd))) == EDGES
     with pytest.warns(gpuint.GpuintWarning, match="2 of 3 edges are closed"):
         closed = read_network(file("n.tntp", TNTP.replace("10\t4", "10\t").replace("30\t7", "30\tinf")))
@@ -80,7 +90,10 @@ def test_a_missing_file(tmp_path):
 
 
 def test_headers_that_claim_billions(file):
-    for name, content in (("n.gr", DIMACS.replace("sp 3", "sp 9000000000")), ("n.tntp", TNTP.replace("LINKS> 3", "LINKS> 9000000000"))):
+    for name, content in (
+        ("n.gr", DIMACS.replace("sp 3", "sp 9000000000")),
+        ("n.tntp", TNTP.replace("LINKS> 3", "LINKS> 9000000000")),
+    ):
         with pytest.raises(TooLargeError, match=r"9,000,000,000.*limits are"):
             read_network(file(name, content))
 

@@ -1,0 +1,73 @@
+"""The networks and evaders that the benchmarks run on."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import gpuint
+
+REAL = {
+    "Sioux Falls": "SiouxFalls_net.tntp",
+    "Anaheim": "Anaheim_net.tntp",
+    "Berlin": "berlin-mitte-center_net.tntp",
+    "Munich": "munich_net.tntp",
+    "Chicago sketch": "ChicagoSketch_net.tntp",
+    "Hessen": "Hessen-Asym_net.tntp",
+    "Rome": "rome99.gr",
+    "Austin": "Austin_net.tntp",
+    "Chicago regional": "ChicagoRegional_net.tntp",
+    "Sydney": "Sydney_net.tntp",
+}
+
+
+def real(name: str) -> gpuint.Network:
+    if "GPUINT_DATA" not in os.environ:
+        raise SystemExit(f"Set GPUINT_DATA to the folder that holds {REAL[name]}; see docs/performance.md.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gpuint.GpuintWarning)
+        return gpuint.read_network(Path(os.environ["GPUINT_DATA"]) / REAL[name])
+
+
+def two_way(tails: np.ndarray, heads: np.ndarray, unit: bool) -> gpuint.Network:
+    cost = 1.0 if unit else np.random.default_rng(0).uniform(0.5, 1.5, 2 * len(tails))
+    return gpuint.Network(np.concatenate([tails, heads]), np.concatenate([heads, tails]), cost)
+
+
+def grid(edges: float, *, unit: bool = False) -> gpuint.Network:
+    """A square grid of two-way streets with about this many directed edges."""
+    side = int(np.ceil(0.5 + np.sqrt(edges / 4 + 0.25)))
+    node = np.arange(side * side).reshape(side, side)
+    return two_way(np.append(node[:, :-1], node[:-1]), np.append(node[:, 1:], node[1:]), unit)
+
+
+def scale_free(edges: float) -> gpuint.Network:
+    """Preferential attachment: each new node links to the nodes at two random ends of earlier links."""
+    links = int(edges) // 2
+    new = np.arange(links) // 2 + 1
+    end = (np.random.default_rng(0).random(links) * 4 * (new - 1)).astype(np.int64)
+    old = np.where(end % 2, -1, new[end // 2])  # an odd end is where an earlier link went, not yet known
+    old[:2] = 0
+    while (unknown := np.flatnonzero(old < 0)).size:
+        old[unknown] = old[end[unknown] // 2]
+    return two_way(new, old, False)
+
+
+def median_cost(network: gpuint.Network) -> float:
+    return float(np.median(network.cost[(network.cost > 0) & np.isfinite(network.cost)]))
+
+
+def problem_on(network: gpuint.Network, sharpness: float = 1.0, evaders: int = 1, **options: Any) -> gpuint.Problem:
+    """Evaders with five random sources each. ``lam`` is ``sharpness`` over the median cost; the penalty is 4.5 times it."""
+    random, unit, chosen = np.random.default_rng(0), median_cost(network), []
+    while len(chosen) < evaders:
+        *sources, target = random.choice(network.nodes, 6, replace=False).tolist()
+        evader = gpuint.Evader(sources, target, gpuint.LeastCost(sharpness / unit))
+        try:
+            gpuint.Problem(network, evader)
+        except gpuint.InputError:  # a source with no route
+            continue
+        chosen.append(evader)
+    return gpuint.Problem(network, chosen, **{"penalty": 4.5 * unit} | options)
