@@ -30,7 +30,7 @@ def follow_paths(planner: Planner, *, alone: bool) -> Plan:
 def _busiest(planner: Planner, plan: Plan) -> int | None:
     """The highest betweenness for its price, and of those tied the lowest number."""
     engine, available = planner.engine, planner.affordable(plan)
-    share = engine.by_candidate(engine.betweenness(planner.whole(plan)))
+    share = engine.betweenness(planner.whole(plan))
     while available.any():
         used = np.flatnonzero(available & (share > 0))
         rate = share[used] / planner.price[used]

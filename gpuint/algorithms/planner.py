@@ -81,7 +81,8 @@ class Planner:
         return self.options.budget * (1 + 1e-12) - self.spent(plan)
 
     def affordable(self, plan: Plan) -> Bools:
-        mask = self.allowed & (self.price <= self.room(plan))
+        room = self.room(plan)
+        mask = self.allowed.copy() if room >= self._dearest else self.allowed & (self.price <= room)
         mask[list(plan)] = False
         return mask
 

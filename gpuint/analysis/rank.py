@@ -30,7 +30,7 @@ def rank(solver: Solver, by: str = "gain", plan: Iterable[int] = (), *, top: int
     if _checks.one_of(by, "measure", MEASURES) == "gain":
         score, cut = solver._gains_and_cuts(chosen)
     else:
-        score = engine.by_candidate(engine.traffic(chosen) if by == "traffic" else engine.betweenness(chosen))
+        score = engine.by_candidate(engine.traffic(chosen)) if by == "traffic" else engine.betweenness(chosen)
         cut = np.zeros(len(score))
     open_ = ~problem.protected
     open_[list(chosen)] = False

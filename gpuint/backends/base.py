@@ -9,7 +9,9 @@ from typing import Any, ClassVar, NamedTuple
 from gpuint._arrays import Ints
 from gpuint._resources import Resources
 from gpuint.backends.structure import Structure
-from gpuint.backends.sweeps import Iterative, Sweep
+from gpuint.backends.sweeps import Iterative, Substitution, Sweep, by_scipy
+from gpuint.chain.loops import spread_over_paths
+from gpuint.chain.paths import Paths
 from gpuint.chain.routing import Routing, Walker
 from gpuint.chain.step import Chain, Gains, Graph, Routes
 from gpuint.chain.system import Factor, Matrix
@@ -48,6 +50,13 @@ class Backend(ABC):
     def compile(self, loop: Callable[..., Any]) -> Callable[..., Any]:
         return loop
 
+    def paths(self, walker: Walker) -> Paths:
+        return Paths(walker, spread_over_paths)
+
+    def substitute(self, moves: Any) -> Substitution:
+        """A solver for ``I - moves``, where ``moves`` is strictly lower triangular."""
+        return by_scipy(moves)
+
     @property
     def iterates(self) -> bool:
         """Whether iteration is likely to beat elimination on this network."""
@@ -55,7 +64,7 @@ class Backend(ABC):
 
     def factorise(self, matrix: Matrix, walker: Walker, routing: Routing) -> Factor:
         if walker.forward_only or math.isinf(walker.lam) or self.iterates:
-            sweep = Sweep(self.arcs, matrix, routing)
+            sweep = Sweep(self.arcs, matrix, routing, self.substitute)
             if sweep.complete:
                 return sweep
             if self.iterates:

@@ -20,10 +20,21 @@ _ITERATIONS = 150
 _RESTARTS = 4
 
 
+Substitution = Callable[[Floats, bool], Floats]
+"""Solves a triangular system, or its transpose, and may overwrite the right-hand side."""
+
+
+def by_scipy(moves: Any) -> Substitution:
+    lower = eye_array(moves.shape[0], format="csr") - moves
+    return lambda side, turned: spsolve_triangular(
+        lower.T if turned else lower, side, lower=not turned, unit_diagonal=True
+    )
+
+
 class Sweep:
     """The part of a chain that moves towards the target. It is triangular, so solving it is one pass."""
 
-    def __init__(self, arcs: Arcs, matrix: Matrix, routing: Routing) -> None:
+    def __init__(self, arcs: Arcs, matrix: Matrix, routing: Routing, substitute: Callable[[Any], Substitution]) -> None:
         keys = (routing.dist,) if routing.hops is None else (routing.hops, routing.dist)
         self._order: Ints = np.lexsort(keys)
         self._place = np.empty(arcs.nodes, np.int32)
@@ -32,14 +43,13 @@ class Sweep:
         onward = taken & (column < row)
         self.complete = bool((onward == taken).all())
         moves = csr_array((matrix.move[onward], (row[onward], column[onward])), (arcs.nodes, arcs.nodes))
-        self._lower = eye_array(arcs.nodes, format="csr") - moves
-        self.nbytes = 12 * self._lower.nnz + 16 * arcs.nodes
+        self._substitute, self.nbytes = substitute(moves), 12 * moves.nnz + 28 * arcs.nodes
 
     def solve(self, reward: Floats) -> Floats:
-        return spsolve_triangular(self._lower, reward[self._order], lower=True, unit_diagonal=True)[self._place]
+        return self._substitute(reward[self._order], False)[self._place]
 
     def visits(self, start: Floats) -> Floats:
-        return spsolve_triangular(self._lower.T, start[self._order], lower=False, unit_diagonal=True)[self._place]
+        return self._substitute(start[self._order], True)[self._place]
 
 
 class Iterative:

@@ -48,10 +48,12 @@ def spread_over_paths(
 ) -> bool:
     """Send each node's ``flow`` evenly over its paths in a DAG, and write what crosses each arc to ``share``.
 
-    ``waiting`` comes in as each node's number of incoming arcs. Node ``i`` has ``count[i] * 2**power[i]`` paths,
+    The last four arrays are scratch, and come in as zeros. Node ``i`` has ``count[i] * 2**power[i]`` paths,
     which cannot overflow. Returns False if the graph has a cycle.
     """
     nodes, done = len(flow), 0
+    for arc in range(len(head)):
+        waiting[head[arc]] += 1
     for node in range(nodes):
         if waiting[node] == 0:
             order[done] = node

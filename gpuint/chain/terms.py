@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats
+from gpuint._arrays import Array, Bools, Floats, Ints
 from gpuint._errors import PrecisionError
 from gpuint.model.candidates import Plan
 from gpuint.model.network import risk
@@ -29,38 +29,50 @@ class Terms:
         self.problem = problem
         self.arcs = problem.network._arcs
         self.candidates = problem._candidates
+        self._members: dict[int, Ints] = {}
+
+    def _by_arc(self, per_edge: Array) -> Array:
+        return per_edge[self.arcs.edge] if any(per_edge.strides) else np.full(len(self.arcs), per_edge[0])
 
     def hit(self, plan: Plan) -> Bools:
         """Which arcs a plan interdicts."""
-        chosen = np.zeros(self.candidates.count, bool)
-        chosen[list(plan)] = True
-        return chosen[self.candidates.owner]
+        mask = np.zeros(len(self.arcs), bool)
+        mask[self.arcs_of(plan)] = True
+        return mask
+
+    def arcs_of(self, plan: Plan) -> Ints:
+        """A plan's arcs. Those of each candidate are looked up once, which beats sorting all arcs for a few."""
+        for candidate in plan:
+            if candidate not in self._members:
+                self._members[candidate] = np.flatnonzero(self.candidates.owner == candidate)
+        return np.concatenate([np.zeros(0, np.int64), *(self._members[candidate] for candidate in plan)])
 
     @cached_property
     def removed(self) -> Bools:
         """The arcs that interdiction removes."""
-        return np.isinf(self.problem.penalty)[self.arcs.edge]
+        return np.isinf(self._by_arc(self.problem.penalty))
 
     @cached_property
     def cost(self) -> Switch:
-        free = self.problem.network.cost[self.arcs.edge]
+        free = self._by_arc(self.problem.network.cost)
         with np.errstate(over="ignore"):
-            hit = free + self.problem.penalty[self.arcs.edge]
-            total = np.where(self.removed, free, hit).sum()
+            hit = self._by_arc(self.problem.penalty)
+            total = free.sum() + hit.sum(where=hit < np.inf)
+            hit += free
         if not np.isfinite(total):
             raise PrecisionError("The costs and penalties sum to more than float64 holds. Use a larger unit.")
         return Switch(free, hit)
 
     @cached_property
     def evasion(self) -> Switch:
-        free = self.problem.network.evasion[self.arcs.edge]
-        return Switch(free, np.where(self.removed, 0.0, free * (1 - self.problem.detection[self.arcs.edge])))
+        free = self._by_arc(self.problem.network.evasion)
+        return Switch(free, np.where(self.removed, 0.0, free * (1 - self._by_arc(self.problem.detection))))
 
     @cached_property
     def detected(self) -> Switch:
         """``1 - evasion``, written so that a tiny detection probability keeps its digits."""
         free = 1 - self.evasion.free
-        hit = free + self.evasion.free * self.problem.detection[self.arcs.edge]
+        hit = free + self.evasion.free * self._by_arc(self.problem.detection)
         return Switch(free, np.where(self.removed, 1.0, hit))
 
     @cached_property

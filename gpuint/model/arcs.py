@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from gpuint._arrays import Bools, Floats, Ints, group, pointers
+from gpuint._arrays import Bools, Floats, Ints, group
 
 
 class Arcs:
@@ -27,7 +27,7 @@ class Arcs:
         return len(self.tail)
 
     @cached_property
-    def _in_tail(self) -> Ints:
+    def in_tail(self) -> Ints:
         return self.tail[self.in_arc]
 
     def permitted(self, target: int) -> Bools:
@@ -42,22 +42,22 @@ class Arcs:
         return csr_array((weight, self.head, self.out_ptr), (self.nodes, self.nodes))
 
     def distances_to(self, target: int, length: Floats) -> Floats:
-        backward = csr_array((length[self.in_arc], self._in_tail, self.in_ptr), (self.nodes, self.nodes))
+        backward = csr_array((length[self.in_arc], self.in_tail, self.in_ptr), (self.nodes, self.nodes))
         return csgraph.dijkstra(backward, indices=target)
 
-    def reaching(self, target: int, allowed: Bools) -> Bools:
-        """The nodes with a path of ``allowed`` arcs to ``target``."""
-        return self._search(self.in_ptr, self._in_tail, allowed[self.in_arc], np.array([target]))
+    def reaching(self, target: int, allowed: Bools | None) -> Bools:
+        """The nodes with a path of ``allowed`` arcs, or of any, to ``target``."""
+        return self._search(self.in_ptr, self.in_tail, None if allowed is None else allowed[self.in_arc], [target])
 
     def reached(self, sources: Ints, allowed: Bools) -> Bools:
         """The nodes with a path of ``allowed`` arcs from one of ``sources``."""
         return self._search(self.out_ptr, self.head, allowed, sources)
 
-    def _search(self, ptr: Ints, neighbour: Ints, allowed: Bools, roots: Ints) -> Bools:
-        size = self.nodes + 1  # an extra node leads to all the roots
-        indices = np.concatenate([neighbour[allowed], roots.astype(np.int32)])
-        indptr = np.append(pointers(allowed)[ptr], len(indices)).astype(np.int32)
-        graph = csr_array((np.ones(len(indices)), indices, indptr), (size, size))
+    def _search(self, ptr: Ints, neighbour: Ints, allowed: Bools | None, roots: Ints | list[int]) -> Bools:
+        size = self.nodes + 1  # an extra node leads to all the roots, and takes in the arcs that are not allowed
+        onward = neighbour if allowed is None else np.where(allowed, neighbour, np.int32(self.nodes))
+        indices = np.append(onward, np.asarray(roots, np.int32))
+        graph = csr_array((np.zeros(len(indices)), indices, np.append(ptr, np.int32(len(indices)))), (size, size))
         found = np.zeros(size, bool)
         found[csgraph.breadth_first_order(graph, self.nodes, return_predecessors=False)] = True
         return found[:-1]

@@ -92,7 +92,7 @@ class Problem(Immutable):
         _checks.known_keys(changes, names, "Problem.replace")
         arguments = {name: getattr(self, name) for name in names}
         for name in ("penalty", "detection", "price"):
-            if np.ptp(np.nan_to_num(arguments[name])) == 0:
+            if not any(arguments[name].strides):  # one number, which suits any network and kind of candidate
                 arguments[name] = arguments[name][0]
         if not self.protected.any():
             arguments["protected"] = ()
@@ -180,6 +180,8 @@ def _journeys(network: Network, evaders: tuple[Evader, ...]) -> tuple[Journey, .
 def can_reach(network: Network, target: int, *, by_risk: bool = False) -> Bools:
     """The nodes from which an evader can get to ``target`` before any interdiction."""
     arcs = network._arcs
+    if not by_risk and not arcs.zone.any():
+        return arcs.reaching(target, None)
     allowed = arcs.permitted(target)
     return arcs.reaching(target, allowed & (network.evasion[arcs.edge] > 0) if by_risk else allowed)
 

@@ -84,7 +84,7 @@ class Engine:
 
     def paths(self) -> Iterator[tuple[Walker, Paths]]:
         for walker in self.walkers:
-            yield walker, self._cache.get(walker, lambda: Paths(walker, self.backend.compile))  # noqa: B023
+            yield walker, self._cache.get(walker, lambda: self.backend.paths(walker))  # noqa: B023
 
     def score(self, plan: Plan) -> Score:
         """Solve a plan from scratch, on the CPU whatever the backend."""
@@ -99,7 +99,7 @@ class Engine:
         """The share cut off, without a linear solve where the evaders react."""
         if not all(walker.reacts for walker in self.walkers):
             return self.score(plan).cut
-        hit = self.terms.hit(plan)
+        hit = self.terms.arcs_of(plan)
         return sum(walker.weight * paths.cut(hit) for walker, paths in self.paths())
 
     def traffic(self, plan: Plan) -> Floats:
@@ -110,17 +110,20 @@ class Engine:
                 result += state.walker.weight * state.traffic()
         return result
 
-    def betweenness(self, plan: Plan) -> Floats:
-        """The betweenness of each arc."""
-        hit, result = self.terms.hit(plan), np.zeros(len(self.arcs))
+    def betweenness(self, plan: Plan, *, by_edge: bool = False) -> Floats:
+        """The betweenness of each candidate, or of each edge. Only the arcs on least-cost paths are touched."""
+        owner = self.arcs.edge if by_edge else self.candidates.owner
+        hit, result = (
+            self.terms.arcs_of(plan),
+            np.zeros(self.problem.network.n_edges if by_edge else self.candidates.count),
+        )
         for walker, paths in self.paths():
             arcs, share = paths.betweenness(hit)
-            result[arcs] += walker.weight * share
+            np.add.at(result, owner[arcs], walker.weight * share)
         return result
 
     def by_candidate(self, per_arc: Floats) -> Floats:
-        used = np.flatnonzero(per_arc)
-        return sum_by(self.candidates.owner[used], per_arc[used], self.candidates.count)
+        return sum_by(self.candidates.owner, per_arc, self.candidates.count)
 
     def by_edge(self, per_arc: Floats) -> Floats:
         return sum_by(self.arcs.edge, per_arc, self.problem.network.n_edges)

@@ -86,4 +86,4 @@ class Solver:
 
     def betweenness(self, plan: Iterable[int] = ()) -> Floats:
         """For each edge, the share of least-cost paths that use it, weighted by source and by evader."""
-        return self._engine.by_edge(self._engine.betweenness(self._check(plan)))
+        return self._engine.betweenness(self._check(plan), by_edge=True)

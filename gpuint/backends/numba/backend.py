@@ -9,14 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Ints, batches
+from gpuint._arrays import Floats, Ints, batches
 from gpuint.backends.base import DIRECT_JOB, EXACT_JOB, USE_BETWEENNESS, USE_SCREENED, Backend, Mode, Step
 from gpuint.backends.numba import gains as kernels
 from gpuint.backends.numba.frontal import Bench, FrontalFactor, Rows
 from gpuint.backends.numba.jit import kernel
 from gpuint.backends.numba.lowrank import LARGEST, Desk, Labels, fill_labels
+from gpuint.backends.numba.paths import FollowedPaths
 from gpuint.backends.numba.repair import Draft
 from gpuint.backends.numba.symbolic import Analysis, Fronts
+from gpuint.backends.sweeps import Substitution
+from gpuint.chain.loops import spread_over_paths
+from gpuint.chain.paths import Paths
+from gpuint.chain.routing import Walker
 from gpuint.chain.step import Chain, Gains
 from gpuint.chain.system import Factor, Matrix
 
@@ -35,6 +40,18 @@ def already_compiled() -> bool:
     return bool(dispatcher.signatures) or any(index.stat().st_mtime >= written for index in indexes)
 
 
+@kernel
+def _substitute(ptr: Ints, column: Ints, move: Floats, x: Floats, turned: bool) -> None:
+    if turned:
+        for row in range(len(x) - 1, -1, -1):
+            for k in range(ptr[row], ptr[row + 1]):
+                x[column[k]] += move[k] * x[row]
+    else:
+        for row in range(len(x)):
+            for k in range(ptr[row], ptr[row + 1]):
+                x[row] += move[k] * x[column[k]]
+
+
 def _rows(chain: Chain) -> Rows:
     return Rows(chain.move.copy(), chain.leak.copy(), chain.reward.copy(), chain.start)
 
@@ -44,6 +61,16 @@ class NumbaBackend(Backend):
 
     def compile(self, loop: Callable[..., Any]) -> Callable[..., Any]:
         return _compile(loop)
+
+    def paths(self, walker: Walker) -> Paths:
+        return FollowedPaths(walker, _compile(spread_over_paths))
+
+    def substitute(self, moves: Any) -> Substitution:
+        def solve(side: Floats, turned: bool) -> Floats:
+            _substitute(moves.indptr, moves.indices, moves.data, side, turned)
+            return side
+
+        return solve
 
     @cached_property
     def analysis(self) -> Analysis:

@@ -8,6 +8,7 @@ from numba import uintp
 
 from gpuint._arrays import Floats, Ints
 from gpuint.backends.numba.frontal import Rows
+from gpuint.backends.numba.heap import drop_least, push
 from gpuint.backends.numba.jit import device, kernel
 from gpuint.chain.routing import NEVER, TIGHT
 from gpuint.chain.step import DRIFT, SAME, Chain, Graph, Routes
@@ -56,21 +57,12 @@ def _reluctance(length: float, here: float, there: float, fewer_hops: bool, lam:
 
 
 @device
-def _push(key: Floats, item: Ints, at: int, value: float, node: int) -> None:
-    while at > 0 and key[uintp((at - 1) >> 1)] > value:
-        above = (at - 1) >> 1
-        key[uintp(at)], item[uintp(at)] = key[uintp(above)], item[uintp(above)]
-        at = above
-    key[uintp(at)], item[uintp(at)] = value, node
-
-
-@device
 def _settle(graph: Graph, routes: Routes, draft: Draft, first: int, last: int, length: Floats, dist: Floats) -> None:
     """Dijkstra within a range of the tree.
 
     It starts from the old tree's paths. Most nodes keep theirs, so only those with a better way enter the heap.
     """
-    key, item, size = draft.heap_key, draft.heap_node, first - first + 0
+    key, item, size = draft.heap_key, draft.heap_node, 0
     for k in range(first, last):
         node = uintp(routes.order[uintp(k)])
         arc = uintp(routes.parent[node])
@@ -83,26 +75,19 @@ def _settle(graph: Graph, routes: Routes, draft: Draft, first: int, last: int, l
             best = through if through < best else best
         if best < dist[node]:
             dist[node] = best
-            _push(key, item, size, best, routes.order[uintp(k)])
+            push(key, item, size, best, routes.order[uintp(k)])
             size += 1
     while size:
         value, node = key[0], uintp(item[0])
         size -= 1
-        hole = size - size
-        while 2 * hole + 1 < size:
-            child = 2 * hole + 1
-            child += key[uintp(child + 1)] < key[uintp(child)]
-            key[uintp(hole)], item[uintp(hole)] = key[uintp(child)], item[uintp(child)]
-            hole = child
-        if hole < size:
-            _push(key, item, hole, key[uintp(size)], item[uintp(size)])
+        drop_least(key, item, size)
         if value == dist[node]:
             for j in range(uintp(graph.in_ptr[node]), uintp(graph.in_ptr[node + uintp(1)])):
                 arc = uintp(graph.in_arc[j])
                 tail = graph.tail[arc]
                 if length[arc] + value < dist[uintp(tail)] and first <= routes.rank[uintp(tail)] < last:
                     dist[uintp(tail)] = length[arc] + value
-                    _push(key, item, size, length[arc] + value, tail)
+                    push(key, item, size, length[arc] + value, tail)
                     size += 1
 
 
