@@ -60,7 +60,7 @@ def median_cost(network: gpuint.Network) -> float:
 
 
 def problem_on(network: gpuint.Network, sharpness: float = 1.0, evaders: int = 1, **options: Any) -> gpuint.Problem:
-    """Evaders with five random sources each. ``lam`` is ``sharpness`` over the median cost; the penalty is 4.5 times it."""
+    """Five random sources to an evader. ``lam`` is ``sharpness`` over the median cost; the penalty is 4.5 medians."""
     random, unit, chosen = np.random.default_rng(0), median_cost(network), []
     while len(chosen) < evaders:
         *sources, target = random.choice(network.nodes, 6, replace=False).tolist()

@@ -16,11 +16,13 @@ from pyarrow import csv as arrow_csv
 
 from gpuint._errors import InputError
 from gpuint.io import header as headers
+from gpuint.io.cells import has_empty, trimmed
 from gpuint.io.columns import Names
 from gpuint.io.header import Header, Row
-from gpuint.io.table import Table, transposed, trimmed
+from gpuint.io.table import Table, transposed
 
 FAST_ABOVE_BYTES = 100_000
+BLOCK_BYTES = 1 << 22
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SAMPLE_BYTES = 1 << 17
 
@@ -124,7 +126,9 @@ def _read_quickly(data: bytes, delimiter: str, header: Header) -> list[Any] | No
         names = [str(k) for k in range(len(header.names) + extra)]
         types = arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False)
         with suppress(pa.ArrowInvalid):
-            columns = arrow_csv.read_csv(text, arrow_csv.ReadOptions(column_names=names), options, types).columns
+            columns = arrow_csv.read_csv(
+                text, arrow_csv.ReadOptions(column_names=names, block_size=BLOCK_BYTES), options, types
+            ).columns
             break
     else:
         return None
@@ -133,9 +137,11 @@ def _read_quickly(data: bytes, delimiter: str, header: Header) -> list[Any] | No
     if extra and not pc.all(pc.equal(trimmed(columns.pop()), "")).as_py():
         return None
     first = trimmed(columns[0])
-    if any(pc.any(pc.starts_with(first, mark)).as_py() for mark in headers.COMMENT_MARKS):
+    if any(mark.encode() in data and pc.any(pc.starts_with(first, mark)).as_py() for mark in headers.COMMENT_MARKS):
         return None
+    if not has_empty(first):
+        return columns
     blank = np.asarray(pc.equal(first, ""))
-    for column in columns[1:] if blank.any() else ():
+    for column in columns[1:]:
         blank = blank & np.asarray(pc.equal(trimmed(column), ""))
-    return [column.filter(~blank) for column in columns] if blank.any() else columns
+    return [column.filter(~blank) for column in columns]

@@ -68,7 +68,7 @@ def _read_quickly(data: bytes, start: int) -> tuple[Array, Array, Array] | None:
     import pyarrow.compute as pc
     from pyarrow import csv
 
-    from gpuint.io.delimited import skip_lines
+    from gpuint.io.delimited import BLOCK_BYTES, skip_lines
 
     offset = skip_lines(data, start)
     while data[offset : offset + 1] == b"c":
@@ -79,7 +79,7 @@ def _read_quickly(data: bytes, start: int) -> tuple[Array, Array, Array] | None:
     try:
         kind, *columns = csv.read_csv(
             pa.py_buffer(data)[offset:],
-            csv.ReadOptions(column_names=list(types)),
+            csv.ReadOptions(column_names=list(types), block_size=BLOCK_BYTES),
             csv.ParseOptions(delimiter=" ", quote_char=False),
             csv.ConvertOptions(column_types=types, null_values=[]),
         ).columns

@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from gpuint._arrays import Floats
-from gpuint.io.table import Table, trimmed
+from gpuint.io.cells import trimmed
+from gpuint.io.table import Table
 
 
 class FrameTable(Table):
+    _comma_country = False
+
     def __init__(self, frame: Any, decimal: str | None) -> None:
         levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
         flat = frame.reset_index(levels) if levels else frame  # OSMnx keeps u and v in the index

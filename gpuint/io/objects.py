@@ -90,7 +90,10 @@ def from_scipy(matrix: Any, directed: bool, nodes: Iterable[Hashable] | None) ->
         row, column, cost = row[row <= column], column[row <= column], cost[row <= column]
     if not len(row):
         raise InputError("The matrix has no stored entries, so the network has no edges.")
-    ends: Any = [Numbered(labels.copy(), side.astype(np.int32)) for side in (row, column)]
+    ends: Any = [
+        Numbered(labels.astype(np.promote_types(labels.dtype, np.int64)), side.astype(np.int32))
+        for side in (row, column)
+    ]
     return Network(ends[0], ends[1], cost, directed=directed)
 
 

@@ -81,7 +81,7 @@ def _coordinates(path: FilePath, network_options: ReadOptions) -> dict[str, Any]
 
     table = parse_table(data, source, [_X + _LON, _Y + _LAT], network_options.for_other_files())
     keys = [columns.key(name) for name in table.names]
-    degrees = bool(set(keys) & set(_LON) and set(keys) & set(_LAT))
+    degrees = bool(set(keys) & {*_LON, *_LAT})
     known = [[name for name in _NODES if name in keys][:1] or _NODES, *((_LON, _LAT) if degrees else (_X, _Y))]
     if table.headerless:
         known = [("column1",), ("column2",), ("column3",)]

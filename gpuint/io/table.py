@@ -1,8 +1,8 @@
 """A table of text cells, and how its columns become labels, numbers and flags."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,9 +11,10 @@ import pyarrow.compute as pc
 
 from gpuint._arrays import Bools, Floats
 from gpuint._errors import InputError, warn
+from gpuint.io.cells import floats, has_empty, integers, numbered, trimmed
 from gpuint.io.text import excerpt
-from gpuint.model.labels import INTEGER, Numbered
 
+_SAMPLE = 1000
 _NUMBER = r"^(?i)[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity)$"
 _TRUE = ("1", "1.0", "true", "yes", "y", "t", "x", "wahr", "vrai", "ja", "oui")
 _FALSE = ("", "0", "0.0", "false", "no", "n", "f", "falsch", "faux", "nein", "non")
@@ -29,12 +30,6 @@ def _matches(cells: Any, pattern: str) -> Bools:
 
 def _contains(cells: Any, text: str) -> Bools:
     return np.asarray(pc.match_substring(cells, text))
-
-
-def trimmed(cells: Any) -> Any:
-    return pc.utf8_trim_whitespace(
-        cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells], pa.string())
-    )
 
 
 class Table:
@@ -59,6 +54,12 @@ class Table:
     def where(self, row: int) -> str:
         return f"{self.source}, {self._place(row)}"
 
+    @cached_property
+    def _comma_country(self) -> bool:
+        """Whether anything in the table hints at decimal commas, so that ``1.500`` may be fifteen hundred."""
+        starts = (trimmed(column[:_SAMPLE]) for column in self._columns)
+        return self._semicolons or any(_matches(cells, r"^-?[0-9][0-9.]*,[0-9]+$").any() for cells in starts)
+
     def _cells(self, column: int) -> Any:
         return trimmed(self._columns[column])
 
@@ -73,9 +74,8 @@ class Table:
 
     def _names(self, column: int) -> Any:
         cells = self._cells(column)
-        empty = np.asarray(pc.equal(cells, ""))
-        if empty.any():
-            self.refuse(column, empty, ". Name the node, or delete the row.")
+        if has_empty(cells):
+            self.refuse(column, np.asarray(pc.equal(cells, "")), ". Name the node, or delete the row.")
         return cells
 
     def labels(self, column: int) -> list[str]:
@@ -84,31 +84,17 @@ class Table:
     def ends(self, tail: int, head: int) -> tuple[Any, Any]:
         """Two columns of labels: integers if all of them are written as integers are, and text otherwise."""
         tails, heads = self._names(tail), self._names(head)
-        if _integers(tails) and _integers(heads):
-            return np.asarray(pc.cast(tails, pa.int64())), np.asarray(pc.cast(heads, pa.int64()))
-        both = pa.chunked_array(tails.chunks + heads.chunks).cast(pa.large_string()).combine_chunks()
-        coded = both.dictionary_encode()
-        merged = _composed(coded.dictionary)
-        codes = np.asarray(merged.indices)[np.asarray(coded.indices)].reshape(2, -1)
-        first_seen = np.full(len(merged.dictionary), codes.size)
-        for side in (0, 1):
-            np.minimum.at(first_seen, codes[side], np.arange(side, codes.size, 2))
-        order = np.argsort(first_seen)
-        number = np.empty(len(order), np.int32)
-        number[order] = np.arange(len(order))
-        labels = merged.dictionary.take(order).to_numpy(zero_copy_only=False)
-        return Numbered(labels, number[codes[0]]), Numbered(labels, number[codes[1]])
+        if (tail_numbers := integers(tails)) is not None and (head_numbers := integers(heads)) is not None:
+            return tail_numbers, head_numbers
+        return numbered(tails, heads)
 
     def numbers(self, column: int, default: float | None = None, *, quietly: bool = False) -> Floats:
         """A column as floats. An empty cell is an error, or takes ``default``."""
         cells = self._cells(column)
-        if self._decimal == "." or not (self._decimal or self._semicolons):
-            try:
-                values = np.asarray(pc.cast(cells, pa.float64()))
-                if np.isfinite(values).all():
-                    return values
-            except pa.ArrowInvalid:
-                pass
+        if self._decimal == "." or not (self._decimal or self._comma_country):
+            values = floats(cells)
+            if values is not None and np.isfinite(values).all():
+                return values
         empty = np.asarray(pc.equal(cells, ""))
         if empty.any() and default is None:
             self.refuse(column, empty, ". Fill in a number; for a closed edge, write inf.")
@@ -116,9 +102,7 @@ class Table:
             first, name = self.where(int(empty.argmax())), self.names[column]
             warn(f"{first}: {empty.sum()} empty cells in column {name!r} count as {default:g}.")
         plain = self._with_points(column, pc.if_else(empty, "0", cells))
-        try:
-            values = np.asarray(pc.cast(plain, pa.float64()))
-        except pa.ArrowInvalid:
+        if (values := floats(plain)) is None:
             values = self._spelt_oddly(column, plain)
         bad = ~np.isfinite(values)
         if bad.any() and (bad := bad & ~_matches(plain, r"^(?i)[+-]?inf(inity)?$")).any():
@@ -152,7 +136,7 @@ class Table:
     def _decimal_mark(self, column: int, cells: Any, comma: Bools, point: Bools) -> str:
         """Any cell that can be read in only one way decides. Only ``1,234`` and ``1.234`` can be read in two."""
         for mark, other, has in ((",", ".", comma), (".", ",", point)):
-            for rows in (slice(0, 1000), slice(None)) if has.any() else ():
+            for rows in (slice(0, _SAMPLE), slice(None)) if has.any() else ():
                 if (has[rows] & ~_matches(cells[rows], _grouped(re.escape(mark), re.escape(other)))).any():
                     return mark
         for mark, other in ((",", "."), (".", ",")):
@@ -160,7 +144,7 @@ class Table:
                 return mark
         if self._semicolons and not point.any():
             return ","
-        if comma.any() or (self._semicolons and point.any()):
+        if comma.any() or (self._comma_country and point.any()):
             self.refuse(column, comma | point, ", which may be thousands or decimals. Give the mark with --decimal.")
         return "."
 
@@ -170,23 +154,6 @@ class Table:
         if not (true | false).all():
             self.refuse(column, ~(true | false), ". Write yes or no, true or false, or 1 or 0.")
         return true | (default & np.asarray(pc.equal(cells, "")))
-
-
-def _integers(cells: Any) -> bool:
-    if not re.fullmatch(INTEGER, cells[0].as_py()):
-        return False
-    if not pc.all(pc.ascii_is_decimal(cells)).as_py():
-        return bool(_matches(cells, f"^({INTEGER})$").all())
-    length = pc.binary_length(cells)
-    padded = pc.and_(pc.starts_with(cells, "0"), pc.greater(length, 1))
-    return pc.max(length).as_py() <= 18 and not pc.any(padded).as_py()
-
-
-def _composed(labels: Any) -> Any:
-    """The labels with their accents composed, dictionary-encoded, so that two spellings of one name are one node."""
-    if pc.all(pc.string_is_ascii(labels)).as_py():
-        return pa.DictionaryArray.from_arrays(np.arange(len(labels), dtype=np.int32), labels)
-    return pa.array([unicodedata.normalize("NFC", label) for label in labels.to_pylist()]).dictionary_encode()
 
 
 def transposed(rows: Iterable[Sequence[str]], width: int) -> list[list[str]]:

@@ -87,19 +87,27 @@ def to_utf8(data: bytes, path: FilePath, encoding: str | None, *, labels_matter:
                 raise InputError(f"{path}, line {line}: not valid {known}. Name the right --encoding.") from None
             data = _from_code_page(data, path, line) if labels_matter else data.decode("latin-1").encode()
     if b"\0" in data:
-        raise InputError(f"{path} is not a text file. Save it as CSV or xlsx, or name its --format.")
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise InputError(f"{path} is not a text file: line {line} holds a zero byte. Save it as CSV or xlsx.")
+    if not data or data.isspace():
+        raise InputError(f"{path} is empty. Check that it is the right file.")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.rstrip(b"\x1a")
 
 
 def _from_code_page(data: bytes, path: FilePath, line: int) -> bytes:
+    if not data.decode("utf-8", "ignore").isascii() and b"\0" not in data:
+        raise InputError(
+            f"{path}, line {line}: not UTF-8, though other text in it is. Correct it, or name an --encoding."
+        )
     try:
         converted = data.decode("cp1252").encode()
     except UnicodeError:
         raise InputError(f"{path}, line {line}: neither UTF-8 nor Windows-1252 text. Name its --encoding.") from None
     if b"\0" not in data:
-        warn(f"{path}, line {line}: not UTF-8, so read as Windows-1252. If labels look wrong, name its --encoding.")
+        cure = "If labels look wrong, save it as UTF-8 or name its --encoding."
+        warn(f"{path}, line {line}: not UTF-8, so read as Windows-1252. {cure}")
     return converted
 
 

@@ -28,10 +28,12 @@ class Numbered(NamedTuple):
 
 
 def as_labels(values: Iterable[Any], name: str) -> Array:
-    """An int64 array if every label is an integer that fits, and an object array otherwise."""
+    """An integer array if every label is an integer that fits, and an object array otherwise."""
     if hasattr(values, "to_numpy"):
         values = values.to_numpy()
     if isinstance(values, np.ndarray) and values.ndim == 1:
+        if values.dtype == np.int32:
+            return values
         if values.dtype.kind in "iu" and values.max(initial=0) < 2**63:
             return values.astype(np.int64, copy=False)
         values = values.tolist()
@@ -74,8 +76,8 @@ class Labels:
         if node is None and isinstance(label, str):
             text = unicodedata.normalize("NFC", label.strip())
             node = self._exact(text)
-            if node is None and re.fullmatch(INTEGER, text):
-                node = self._exact(int(text))
+            if node is None and (whole := re.fullmatch(rf"({INTEGER})(\.0)?", text)):
+                node = self._exact(int(whole[1]))
         elif node is None and isinstance(label, numbers.Integral):
             node = self._exact(str(label))
         return node
@@ -130,8 +132,11 @@ def _number_integers(tails: Ints, heads: Ints) -> tuple[Labels, Ints, Ints]:
     low, high = int(min(tails.min(), heads.min())), int(max(tails.max(), heads.max()))
     if low < 0 or high > 8 * len(tails):
         labels, ends = np.unique(np.concatenate([tails, heads]), return_inverse=True)
-        return Labels(labels), ends[: len(tails)].astype(np.int32), ends[len(tails) :].astype(np.int32)
+        return Labels(labels.astype(np.int64)), ends[: len(tails)].astype(np.int32), ends[len(tails) :].astype(np.int32)
     present = np.zeros(high + 1, bool)
     present[tails] = present[heads] = True
+    labels = Labels(np.flatnonzero(present).astype(np.int64))
+    if len(labels.array) == high + 1 - low:
+        return labels, (tails - low).astype(np.int32, copy=False), (heads - low).astype(np.int32, copy=False)
     node = np.cumsum(present, dtype=np.int32) - 1
-    return Labels(np.flatnonzero(present).astype(np.int64)), node[tails], node[heads]
+    return labels, node[tails], node[heads]

@@ -204,7 +204,8 @@ class Network(Immutable):
                 f"{kind} has shape {array.shape}. Give one number, or one for each of {self.n_edges} edges."
             )
         array += 0.0  # turns -0.0 into 0.0
-        bad = np.flatnonzero(~((array >= low) & (array <= high)))
+        sound = low <= array.min() and array.max() <= high
+        bad = () if sound else np.flatnonzero(~((array >= low) & (array <= high)))
         if len(bad) and not array.ndim:
             raise InputError(f"The {kind} is {array}. It must be {rule}.")
         if len(bad):

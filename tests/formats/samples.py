@@ -14,7 +14,14 @@ TNTP = """<NUMBER OF ZONES> 1
 \t1\t3\t900\t30\t7\t0.15\t3\t;
 """
 TNTP_NODES = "Node\tX\tY\t;\n1\t-96.7\t43.6\t;\n2\t-96.8\t43.6\t;\n3\t-96.8\t43.5\t;\n"
-TNTP_TRIPS = "<TOTAL OD FLOW> 100.0\n<END OF METADATA>\nOrigin 1\n 1 : 5.0; 2 : 10; 3 : 60;\n 4 : 1;\nOrigin 2\n 1 : 4; 3 : 20.0;\n"
+TNTP_TRIPS = """<TOTAL OD FLOW> 100.0
+<END OF METADATA>
+Origin 1
+ 1 : 5.0; 2 : 10; 3 : 60;
+ 4 : 1;
+Origin 2
+ 1 : 4; 3 : 20.0;
+"""
 GRAPHML = """<?xml version='1.0' encoding='utf-8'?>
 <graphml xmlns="http://graphml.graphdrawing.org/xmlns">
 <key id="c" for="edge" attr.name="length" attr.type="string"><default>7</default></key>

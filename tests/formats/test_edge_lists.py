@@ -81,6 +81,8 @@ def test_code_pages(read):
 
 
 def test_labels_are_integers_only_if_all_are_written_as_such(read):
+    assert read("u,v,cost\n1,2.0,5\n2,30.0,5\n").nodes.tolist() == [1, 2, 30]
+    assert read("u,v,cost\n1.0,1.1,5\n1,1.10,5\n").nodes.tolist() == ["1.0", "1.1", "1", "1.10"]
     assert read("1 2 5\n 2  -3 5 \n", "edges.txt").nodes.tolist() == [-3, 1, 2]
     assert read("u,v,cost\n1,2,5\n2,03,5\n#4,+5,5\n").nodes.tolist() == ["1", "2", "03", "#4", "+5"]
     assert read("u,v,cost\n1,12345678901234567890,5\n").nodes.tolist() == ["1", "12345678901234567890"]
@@ -111,7 +113,9 @@ def test_labels_are_integers_only_if_all_are_written_as_such(read):
         ('u,v,cost,note\na,b,1,"open\nb,c,1,x\n', "line 2: a quote is never closed"),
         ("u,v,cost,protected\na,b,1,maybe\n", "yes or no"),
         ("u,v,cost\n", "no rows"),
-        ("", "no rows"),
+        ("", "is empty"),
+        ("u\tv\tcost\tprice\na\tb\t1,5\t1.500\n", "'price' holds '1.500'.*--decimal"),
+        (CLEAN.encode() + b"caf\xe9,a,1", "line 5: not UTF-8, though other"),
         ("\0\1\2" * 9, "not a text file"),
     ],
 )
@@ -186,3 +190,15 @@ def test_the_fast_parser_agrees_with_the_plain_one(tmp_path, monkeypatch, rows, 
         except InputError as error:
             outcomes.append(str(error))
     assert outcomes[0] == outcomes[1]
+
+
+@pytest.mark.parametrize("last", ["7", "007"])
+def test_a_file_of_many_chunks(tmp_path, monkeypatch, last):
+    """What the very last label looks like decides the type of all."""
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 1 << 18)
+    tails = [*map(str, np.random.default_rng(0).integers(0, 50_000, 200_000)), last]
+    rows = list(zip(tails, np.roll(tails, 1).tolist(), np.arange(len(tails)) / 8, strict=True))
+    (tmp_path / "edges.csv").write_text("u,v,cost\n" + "".join(f"{u},{v},{cost}\n" for u, v, cost in rows))
+    kind = int if last == "7" else str
+    expected = gpuint.Network(*zip(*((kind(u), kind(v), cost) for u, v, cost in rows), strict=True))
+    assert read_network(tmp_path / "edges.csv")._fingerprint == expected._fingerprint

@@ -27,7 +27,7 @@ def test_other_shapes_of_table(file, network):
     def read(content):
         return read_evaders(file("e.csv", content), network, LeastCost(1))
 
-    assert described(read("source,target,weight\n1,3,6\n2,3,2\n")) == [({1: 0.75, 2: 0.25}, 3, LeastCost(1), 8)]
+    assert described(read("source,target,weight\n1.0,3,6\n2,3,2\n")) == [({1: 0.75, 2: 0.25}, 3, LeastCost(1), 8)]
     first, second = read("Sources;Target;Model;Lam;Weight;Reactive\n1 2;3;Non Retreating;inf;2;no\n1;3;;;1;\n")
     assert described([first]) == [({1: 0.5, 2: 0.5}, 3, NonRetreating(INF), 2)]
     assert (first.reactive, second.reactive, second.model) == (False, True, LeastCost(1))

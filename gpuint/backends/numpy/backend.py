@@ -17,6 +17,7 @@ _BATCH_ENTRIES = 3_000_000
 _COLUMN_BYTES = 300_000_000
 _FEWEST_COLUMNS = 8
 _SMALL_NETWORK = 300
+_TAME_STEPS = 1_000
 
 
 class NumpyBackend(Backend):
@@ -34,8 +35,7 @@ class NumpyBackend(Backend):
         result = Gains(np.zeros(len(candidates)), np.zeros(len(candidates)))
         factor = None
         if mode == Mode.LOW_RANK or (mode == Mode.REFACTOR and self.arcs.nodes <= _SMALL_NETWORK):
-            matrix = Matrix(step.chain.move, step.chain.leak)
-            factor = step.factor if isinstance(step.factor, Rounds) else Rounds(self.arcs, matrix)
+            factor = self._for_columns(step)
         limit = min(_BATCH_ENTRIES, self.resources.memory // 4 // _BYTES_PER_ENTRY)
         for batch in batches(1 + most_entries(step.graph, step.routes, candidates), limit):
             changes = find_changes(step, candidates[batch])
@@ -45,7 +45,14 @@ class NumpyBackend(Backend):
             result.gain[batch], result.cut[batch] = gain, changes.cut
         return result
 
-    def _solve(self, step: Step, changes: Changes, mode: Mode, factor: Rounds | None) -> Floats:
+    def _for_columns(self, step: Step) -> Rounds | SuperLU:
+        """Rounds give columns faster and to full precision, but are not worth setting up for a small, tame chain."""
+        factor = step.factor
+        if isinstance(factor, SuperLU) and self.arcs.nodes <= _SMALL_NETWORK and factor.most_steps < _TAME_STEPS:
+            return factor
+        return factor if isinstance(factor, Rounds) else Rounds(self.arcs, Matrix(step.chain.move, step.chain.leak))
+
+    def _solve(self, step: Step, changes: Changes, mode: Mode, factor: Rounds | SuperLU | None) -> Floats:
         sizes, visits = np.diff(changes.row_ptr), step.chain.visits[changes.node]
         which = np.repeat(np.arange(len(sizes)), sizes)
         if mode == Mode.ESTIMATE:

@@ -20,10 +20,10 @@ class SuperLU:
 
     def __init__(self, arcs: Arcs, matrix: Matrix, order: Ints) -> None:
         nodes, taken = arcs.nodes, matrix.move > 0
-        self._order, self._place = order, np.empty_like(order)
-        self._place[order] = np.arange(nodes)
+        self._order, self.place = order, np.empty_like(order)
+        self.place[order] = np.arange(nodes)
         entries = np.concatenate([-matrix.move[taken], matrix.leak + sum_by(arcs.tail, matrix.move, nodes)])
-        row, column = (np.concatenate([self._place[end[taken]], self._place]) for end in (arcs.tail, arcs.head))
+        row, column = (np.concatenate([self.place[end[taken]], self.place]) for end in (arcs.tail, arcs.head))
         options = {"SymmetricMode": True, "Equil": False}
         try:
             self._lu = splu(csc_array((entries, (row, column)), (nodes, nodes)), "NATURAL", 0.0, 1, 4, options)
@@ -34,13 +34,18 @@ class SuperLU:
         ends, steps = self._lu.solve(np.column_stack([matrix.leak[order], np.ones(nodes)])).T
         unpivoted = (self._lu.perm_r == self._lu.perm_c).all()
         self.sound = bool(unpivoted and np.abs(ends - 1).max() < 1e-11 and steps.min() > 0 and steps.max() < 1e8)
+        self.most_steps = float(steps.max())
         self.nbytes = 24 * self._lu.nnz + 200 * nodes
 
     def solve(self, reward: Floats) -> Floats:
-        return self._lu.solve(reward[self._order])[self._place]
+        return self._lu.solve(reward[self._order])[self.place]
 
     def visits(self, start: Floats) -> Floats:
-        return self._lu.solve(start[self._order], "T")[self._place]
+        return self._lu.solve(start[self._order], "T")[self.place]
+
+    def columns(self, nodes: Ints) -> Floats:
+        """``N[:, nodes]``, with the row of node ``i`` at ``place[i]``."""
+        return np.ascontiguousarray(self._lu.solve(_unit_columns(self.place, nodes)))
 
 
 class Rounds:
@@ -102,9 +107,7 @@ class Rounds:
 
     def columns(self, nodes: Ints) -> Floats:
         """``N[:, nodes]``, with the row of node ``i`` at ``place[i]``."""
-        block = np.zeros((len(self.place), len(nodes)))
-        block[self.place[nodes], np.arange(len(nodes))] = 1.0
-        return self._solve_in_place(block)
+        return self._solve_in_place(_unit_columns(self.place, nodes))
 
     def visits(self, start: Floats) -> Floats:
         *rounds, core = self._spans
@@ -116,6 +119,12 @@ class Rounds:
             for span, pivot in reversed(list(zip(rounds, self._pivots, strict=True))):
                 result[span] = (result[span] + lower[span] @ result) / pivot[:, 0]
         return result[self.place]
+
+
+def _unit_columns(place: Ints, nodes: Ints) -> Floats:
+    block = np.zeros((len(place), len(nodes)))
+    block[place[nodes], np.arange(len(nodes))] = 1.0
+    return block
 
 
 def _checked(pivot: Floats) -> Floats:

@@ -5,25 +5,27 @@ from scipy.sparse import csr_array
 
 from gpuint._arrays import Floats, Ints, batches, expand, pointers, sum_by
 from gpuint.backends.numpy.changes import Changes
-from gpuint.backends.numpy.elimination import Rounds
+from gpuint.backends.numpy.elimination import Rounds, SuperLU
 from gpuint.chain.step import AMPLIFICATION, ROUNDING, TOLERATED, Chain
 
 _STACK_ENTRIES = 1 << 18
+_SIZES = np.array([1, 4, 10, 20, *np.geomspace(32, 1 << 20, 50).round().astype(int)])
+"""Systems are padded to one of these: few stacks for small ones, little padding for large ones."""
 
 
 class _Columns:
     """The columns of ``N`` for some nodes."""
 
-    def __init__(self, factor: Rounds, nodes: Ints) -> None:
+    def __init__(self, factor: Rounds | SuperLU, nodes: Ints) -> None:
         self.block, self.row = factor.columns(nodes), factor.place
         self.column = np.zeros(len(factor.place), np.int64)
         self.column[nodes] = np.arange(len(nodes))
 
 
-def solve_changes(chain: Chain, changes: Changes, wanted: Ints, factor: Rounds, width: int) -> Floats:
+def solve_changes(chain: Chain, changes: Changes, wanted: Ints, factor: Rounds | SuperLU, width: int) -> Floats:
     """``x[K] @ inv(I - dM[K, :] @ N[:, K]) @ r`` for each wanted candidate, holding ``width`` columns of N at most."""
     gain, sizes = np.empty(len(wanted)), np.diff(changes.row_ptr)[wanted]
-    padded = np.ceil(2 ** (np.ceil(3 * np.log2(sizes) - 1e-9) / 3) - 1e-9).astype(np.int64)
+    padded = _SIZES[np.searchsorted(_SIZES, sizes)]
     which, rows = expand(changes.row_ptr[wanted], changes.row_ptr[wanted + 1])
     ptr, start = pointers(sizes), 0
     while start < len(wanted):
