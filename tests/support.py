@@ -10,13 +10,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import gpuint
+from gpuint.cli import app
 from gpuint.doctor import reference
 
 ROOT = Path(__file__).parent.parent
 INF = math.inf
 COMMAND = [sys.executable, "-m", "gpuint"]
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(gpuint.__file__).parent.parent), "PYTHONIOENCODING": "utf-8"}
 
 
 def need(present, what):
@@ -105,6 +108,11 @@ def check_against_fresh_solves(problem, plan, backend, sample=None, **options):
     assert value + gains[candidates] == pytest.approx(fresh, rel=1e-9, abs=1e-9 * value)
 
 
+def invoke(*arguments):
+    """The command line in this process, which is quicker."""
+    return quietly(CliRunner().invoke, app, list(map(str, arguments)), catch_exceptions=False)
+
+
 def run(*arguments, **options):
     """The command line in a process of its own."""
-    return subprocess.run([*COMMAND, *map(str, arguments)], text=True, capture_output=True, timeout=600, **options)
+    return subprocess.run([*COMMAND, *map(str, arguments)], encoding="utf-8", capture_output=True, timeout=600, env=ENVIRONMENT, **options)

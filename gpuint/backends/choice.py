@@ -1,7 +1,9 @@
 """Which backends work here, and which one ``auto`` takes."""
 
 import importlib
+import importlib.util
 import logging
+import sys
 
 from gpuint import _checks
 from gpuint._errors import BackendError
@@ -44,7 +46,8 @@ def choose(name: str, size: int, steps: float = 1, *, repeatable: bool = False) 
         reason = obstacle(option)
         if reason is None:
             return option
-        _log.info("Not using %s. %s", option, reason)
+        installed = importlib.util.find_spec(option) if option not in sys.modules else sys.modules[option]
+        _log.log(logging.INFO if installed else logging.DEBUG, "Not using %s. %s", option, reason)
     return "numpy"
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import logging
 import signal
 import sys
 import threading
@@ -21,6 +22,19 @@ def say(text: str) -> None:
     """Write to stderr. Messages quote users' files, so control characters are spelt out."""
     safe = "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)
     print(safe, file=sys.stderr, flush=True)
+
+
+class _Notices(logging.Handler):
+    """Says each thing that the library logs once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() not in self._said:
+            self._said.add(record.getMessage())
+            say(record.getMessage())
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
@@ -63,6 +77,9 @@ def _guarded() -> Iterator[None]:
     before = signal.signal(signal.SIGTERM, terminate) if main else None
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    log, notices = logging.getLogger("gpuint"), _Notices()
+    log.addHandler(notices)
+    log.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
@@ -77,5 +94,6 @@ def _guarded() -> Iterator[None]:
         say("Interrupted.")
         raise typer.Exit(128 + received) from None
     finally:
+        log.removeHandler(notices)
         if main:
             signal.signal(signal.SIGTERM, before)

@@ -1,5 +1,6 @@
 """Sets up the kernels' arrays, and shares the candidates out among threads."""
 
+import logging
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -31,6 +32,7 @@ _DESK_ROOM = 1 << 19
 _GUESS_ABOVE_NODES = 20_000
 
 _compile = cache(kernel)
+_log = logging.getLogger("gpuint")
 
 
 def already_compiled() -> bool:
@@ -118,6 +120,8 @@ class NumbaBackend(Backend):
             desk = int(np.clip(spare // 64, 16 * 64, _DESK_ROOM)) if mode == Mode.LOW_RANK else 0
             threads = max(1, min(threads, 1 + spare // (self._thread_bytes() + 16 * desk + 8 * LARGEST**2)))
             solved = self._solve(chain, keep, mode == Mode.LOW_RANK, threads)
+            if not already_compiled():
+                _log.info("Compiling the CPU kernels. That takes up to a minute, and is kept for later runs.")
             acyclic = routes.forward_only or routes.lam == np.inf
 
             def prepare() -> Callable[[Ints, Gains], None]:

@@ -6,8 +6,9 @@ import numpy as np
 from numba import uintp
 
 from gpuint._arrays import Bools, Floats, Ints
-from gpuint.backends.numba.jit import WORDS, add_product, add_scaled, address, clear, copy, device, kernel
+from gpuint.backends.numba.jit import WORDS, add_product, address, device, kernel
 from gpuint.backends.numba.symbolic import Analysis, Fronts
+from gpuint.backends.numba.vectors import add_scaled, clear, copy
 from gpuint.chain.system import SMALLEST_PIVOT, Matrix, overflow
 
 _PANEL = 16
@@ -126,8 +127,9 @@ def _reduce(matrix: Floats, size: int, width: int, words: Ints) -> None:
             for i in range(high, size + 1):
                 scale = matrix[uintp(i * line + k)]
                 if scale != 0.0:
-                    for j in range(k + 1, high if blas else line):
-                        matrix[uintp(i * line + j)] += scale * matrix[uintp(k * line + j)]
+                    add_scaled(
+                        matrix, i * line + k + 1, scale, matrix, k * line + k + 1, (high if blas else line) - k - 1
+                    )
         if blas:
             left, top = address(matrix, high * line + low), address(matrix, low * line + high)
             rest = address(matrix, high * line + high)

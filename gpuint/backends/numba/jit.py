@@ -75,33 +75,3 @@ def solve_both_ways(words: Ints, size: int, matrix: Floats, swaps: Ints, right: 
     _dgetrf(at, at, g, at, order, at + 8)
     _dgetrs(at + 24, at, at + 16, g, at, order, address(right, 0), at, at + 8)
     _dgetrs(at + 32, at, at + 16, g, at, order, address(left, 0), at, at + 8)
-
-
-@vectorised
-def add_scaled(to: Floats, at: int, scale: float, source: Floats, start: int, count: int) -> None:
-    """``to[at:at + count] += scale * source[start:start + count]``. Unsigned indices let this vectorise."""
-    i, j = numba.uintp(at), numba.uintp(start)
-    for k in range(numba.uintp(count)):
-        to[i + k] += scale * source[j + k]
-
-
-@vectorised
-def dot(a: Floats, a_at: int, b: Floats, b_at: int, count: int) -> float:
-    i, j, total = numba.uintp(a_at), numba.uintp(b_at), 0.0
-    for k in range(numba.uintp(count)):
-        total += a[i + k] * b[j + k]
-    return total
-
-
-@device
-def clear(array: Floats, at: int, count: int) -> None:
-    i = numba.uintp(at)
-    for k in range(numba.uintp(count)):
-        array[i + k] = 0.0
-
-
-@device
-def copy(to: Floats, at: int, source: Floats, start: int, count: int) -> None:
-    i, j = numba.uintp(at), numba.uintp(start)
-    for k in range(numba.uintp(count)):
-        to[i + k] = source[j + k]

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuint._arrays import Floats, Ints
-from gpuint.backends.numba.jit import WORDS, add_product, add_scaled, address, clear, copy, device, dot, kernel
+from gpuint.backends.numba.jit import WORDS, add_product, address, device, kernel
 from gpuint.backends.numba.jit import solve_both_ways as solve
 from gpuint.backends.numba.repair import Draft
 from gpuint.backends.numba.symbolic import Ancestry, Fronts
+from gpuint.backends.numba.vectors import add_scaled, clear, copy, dot
 from gpuint.chain.step import AMPLIFICATION, ROUNDING, TOLERATED, Chain, Graph
 
 LARGEST = 400
