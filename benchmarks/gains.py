@@ -5,6 +5,9 @@ Both loops are timed on a sample of candidates and scaled up to all. A working G
 
 import argparse
 import statistics
+import time
+from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,41 +18,45 @@ from benchmarks.baselines import Plain
 from benchmarks.measure import alone, brief, peak_mb, seconds, table, warm_up, working_backends
 
 _DENSE_UP_TO_NODES = 15_000
-_SAMPLE = 20
+_TURNS = 7
+_SAMPLE = 5
 
 
-def fast(name: str, backend: str) -> tuple[float, float, float]:
-    """The time of a first step, of a later one, and the peak memory."""
-    problem = cases.problem_on(cases.real(name))
-    warm_up(backend)
-    first = seconds(lambda: gpuint.Solver(problem, backend).gains(), 1 if backend == "numpy" else 5)
-    if backend == "numpy":
-        return first, np.nan, peak_mb()
-    solver, plan, later = gpuint.Solver(problem, backend), [], []
-    for _ in range(4):
-        later.append(seconds(lambda: plan.append(int(solver.gains(plan).argmax()))))
-    return first, statistics.median(later[1:]), peak_mb()
+def peak(name: str, backend: str) -> float:
+    gpuint.Solver(cases.problem_on(cases.real(name)), backend).gains()
+    return peak_mb()
 
 
-def loops(name: str, backend: str) -> tuple[int, float, float]:
-    """The edges, and the scaled time of each loop. The sample also checks the answers."""
-    problem = cases.problem_on(cases.real(name))
-    plain, solver, edges = Plain(problem), gpuint.Solver(problem, backend), problem.network.n_edges
-    gains, value = solver.gains(), solver.value()
-    sample = [*np.argsort(-gains)[:5], *np.random.default_rng(0).choice(edges, _SAMPLE - 5)]
-    np.testing.assert_allclose(value + gains[sample], [plain.value(edge) for edge in sample], rtol=1e-9)
-    each = statistics.median(seconds(lambda edge=edge: plain.value(edge)) for edge in sample)
-    dense = seconds(lambda: plain.value(0, dense=True)) if plain.nodes <= _DENSE_UP_TO_NODES else np.nan
-    return edges, each * edges, dense * edges
-
-
-def row(name: str, backends: list[str]) -> list[Any]:
-    edges, plain, dense = alone(loops, name, backends[-1])
-    cells = [name, f"{edges:,}", "too large" if np.isnan(dense) else f"{brief(dense)} s", f"{brief(plain)} s"]
+def times(name: str, backends: list[str]) -> tuple[int, dict[str, float]]:
+    """The edges, and the median of each timing. They take turns, so that a busy machine slows all alike."""
+    problem, found = cases.problem_on(cases.real(name)), defaultdict(list)
+    plain, edges, random = Plain(problem), problem.network.n_edges, np.random.default_rng(0)
     for backend in backends:
-        first, later, memory = alone(fast, name, backend)
-        cells.append(f"{brief(first)} s, {brief(plain / first)}x, {memory:,.0f} MB")
-        cells += [] if np.isnan(later) else [f"{brief(later)} s, {brief(plain / later)}x"]
+        warm_up(backend)
+    for turn in range(_TURNS):
+        found["plain"] += [edges * seconds(partial(plain.value, edge)) for edge in random.choice(edges, _SAMPLE)]
+        for backend in backends:
+            if backend == "numpy" and turn >= (3 if edges < 20_000 else 1):
+                continue
+            start = time.perf_counter()
+            gains = (solver := gpuint.Solver(problem, backend)).gains()
+            found[backend].append(time.perf_counter() - start)
+            best, value = int(gains.argmax()), solver.value()
+            np.testing.assert_allclose([value + gains[best], solver.value([best])], plain.value(best), rtol=1e-9)
+            if backend != "numpy":
+                found[f"{backend}, later step"].append(seconds(partial(solver.gains, [best])))
+    if plain.nodes <= _DENSE_UP_TO_NODES:
+        found["dense"].append(edges * seconds(partial(plain.value, 0, dense=True)))
+    return edges, {key: statistics.median(values) for key, values in found.items()}
+
+
+def row(name: str, backends: list[str], columns: list[str]) -> list[Any]:
+    edges, found = alone(times, name, backends)
+    dense = f"{brief(found['dense'])} s" if "dense" in found else "too large"
+    cells = [name, f"{edges:,}", dense, f"{brief(found['plain'])} s"]
+    for column in columns:
+        memory = f", {alone(peak, name, column):,.0f} MB" if column in backends else ""
+        cells.append(f"{brief(found[column])} s, {brief(found['plain'] / found[column])}x{memory}")
     return cells
 
 
@@ -71,7 +78,7 @@ def main() -> None:
     parser.add_argument("networks", nargs="*", default=["Rome", "Austin", "Chicago regional", "Sydney"])
     names, backends = parser.parse_args().networks, working_backends()
     columns = [each for name in backends for each in [name, f"{name}, later step"][: 1 + (name != "numpy")]]
-    table(["network", "edges", "dense loop", "plain loop", *columns], (row(name, backends) for name in names))
+    table(["network", "edges", "dense loop", "plain loop", *columns], (row(name, backends, columns) for name in names))
     if "cupy" not in backends and "numba" in backends:
         print("\nThere is no GPU here, so there are no GPU times. Counted for one evader:")
         heading = [

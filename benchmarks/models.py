@@ -37,10 +37,8 @@ def main() -> None:
     problems, backends, columns = dict(variants()), working_backends(), []
     for backend in backends:
         warm_up(backend)
-        times = [
-            seconds(lambda p=p, b=backend: gpuint.Solver(p, b).gains(), 3 if backend == "numpy" else 9)
-            for p in problems.values()
-        ]
+        steps = [lambda p=p, b=backend: gpuint.Solver(p, b).gains() for p in problems.values()]
+        times = np.median([list(map(seconds, steps)) for _ in range(3 if backend == "numpy" else 9)], axis=0)
         columns.append([f"{brief(each / times[0])}x" for each in times])
     table(["step", *backends], zip(problems, *columns, strict=True))
 

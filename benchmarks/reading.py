@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -39,8 +40,12 @@ def write(folder: Path, edges: float) -> dict[str, tuple[Path, dict[str, Any]]]:
 
 
 def row(kind: str, path: Path, options: dict[str, Any]) -> list[str]:
-    ours, memory = seconds(lambda: gpuint.read_network(path), 3), peak_mb()
-    theirs = seconds(lambda: pd.read_csv(path, **options), 3)
+    gpuint.read_network(path)
+    memory = peak_mb()
+    turns = [
+        (seconds(lambda: gpuint.read_network(path)), seconds(lambda: pd.read_csv(path, **options))) for _ in range(5)
+    ]
+    ours, theirs = np.median(turns, axis=0)
     return [
         kind,
         f"{path.stat().st_size / 1e6:.0f} MB",

@@ -115,4 +115,6 @@ def invoke(*arguments):
 
 def run(*arguments, **options):
     """The command line in a process of its own."""
-    return subprocess.run([*COMMAND, *map(str, arguments)], encoding="utf-8", capture_output=True, timeout=600, env=ENVIRONMENT, **options)
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], encoding="utf-8", capture_output=True, timeout=600, env=ENVIRONMENT, **options
+    )

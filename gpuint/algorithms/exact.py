@@ -62,10 +62,9 @@ def enumeration_work(planner: Planner) -> float:
 
 
 def enumerate_plans(planner: Planner) -> Found:
-    firsts = np.flatnonzero(planner.affordable(())).tolist()
     options = planner.options
     name = f"enumerated {options.budget!r} {options.spend_all} {options.keep_connected} {options.existing}"
-    _visit(planner, ())
+    firsts = _visit(planner, ())
     for done, first in enumerate(firsts):
         planner.tell("Enumerating", done, len(firsts))
         if planner.score(planner.best).perfect and not options.spend_all:

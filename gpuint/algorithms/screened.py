@@ -42,5 +42,5 @@ def _shortlist(planner: Planner, plan: Plan, per_price: bool) -> Ints:
     traffic = engine.by_candidate(engine.traffic(whole))[candidates]
     gain = np.where(np.abs(gain) > TIE * now.total, gain, 0.0)
     order = np.lexsort([descending(key) for key in (traffic, gain / price, cut / price * engine.by_cost)])
-    dear = len(engine.arcs) > _LARGE_ARCS or engine.backend.iterates  # then each takes about a whole solve
+    dear = len(engine.arcs) > _LARGE_ARCS or engine.backend.structure.core > 0  # then each takes about a whole solve
     return candidates[order[: _LARGE_SHORTLIST if dear else _SHORTLIST]]

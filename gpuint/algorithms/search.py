@@ -6,6 +6,7 @@ and by seeded kicks. The amount of work is fixed by the problem's size, not by t
 """
 
 from contextlib import suppress
+from itertools import count
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from gpuint.algorithms.polish import polish, without
 from gpuint.algorithms.screened import choose_by_screening
 from gpuint.model.candidates import Plan
 from gpuint.solver.cuts import find_cuts
+from gpuint.solver.engine import Mode
 from gpuint.solver.score import Score
 
 _EXACT_START_ARCS = 100_000
@@ -27,13 +29,14 @@ _MOST_STEPS = 250
 _STEPS_PER_MEMBER = 3
 _CUTS_TRIED = 12
 _CUTS_MOVED = 3
+_CUT_ROUNDS = 12
 _KICKS = 60
 
 
 def search(planner: Planner) -> Found:
-    if exact.enumeration_work(planner) <= exact.QUICK_WORK:
-        return exact.enumerate_plans(planner)
     state = _Search(planner)
+    if state.exact_steps and exact.enumeration_work(planner) <= exact.QUICK_WORK:
+        return exact.enumerate_plans(planner)
     with suppress(OutOfTime):
         state.run()
         return Found(polish(planner, planner.best), state.bound)
@@ -50,22 +53,21 @@ class _Search:
         self._planner, self._random = planner, np.random.default_rng(planner.options.seed)
         self.bound: float | None = None
         arcs = len(planner.engine.arcs)
-        self._exact_start = arcs <= _EXACT_START_ARCS and self._exact_steps_fit()
-        self._choose = greedy.choose_exactly if self._exact_start and arcs <= _EXACT_MOVE_ARCS else choose_by_screening
+        self.exact_steps = arcs <= _EXACT_START_ARCS and self._exact_steps_fit()
+        self._choose = greedy.choose_exactly if self.exact_steps and arcs <= _EXACT_MOVE_ARCS else choose_by_screening
         self._first, self._last = 0.0, np.inf
 
     def _exact_steps_fit(self) -> bool:
         try:
-            self._planner.engine.backend.check_exact_steps()
+            return self._planner.engine.exact_mode() == Mode.LOW_RANK
         except TooLargeError:
             return False
-        return True
 
     def run(self) -> None:
         planner = self._planner
         paths = follow_paths(planner, alone=False)
         planner.offer(paths)
-        if self._exact_start:
+        if self.exact_steps:
             built = greedy.construct(planner, greedy.choose_exactly, "Greedy")
             self.bound = greedy.bound(planner, built)
         else:
@@ -151,12 +153,14 @@ class _Search:
         """Greedy over whole cuts as well as single candidates."""
         planner = self._planner
         plan: Plan = ()
+        rounds = count()
         while planner.affordable(plan).any() and not planner.score(plan).perfect:
             planner.tell("Cuts", planner.spent(plan), planner.options.budget)
             planner.check_time()
             single, now = self._choose(planner, plan, True), planner.score(plan)
             options: list[Plan] = [(single,)] if single is not None else []
-            options += self._cuts(plan, planner.room(plan))[:1]
+            if next(rounds) < _CUT_ROUNDS:
+                options += self._cuts(plan, planner.room(plan))[:1]
             if not options:
                 break
             grown = [plan + option for option in options]
@@ -181,8 +185,8 @@ class _Search:
     def _kick(self, plan: Plan) -> Plan:
         """Drop a few members at random, and add a random candidate that has traffic."""
         planner, engine = self._planner, self._planner.engine
-        count = min(len(plan), int(self._random.integers(2, 5)))
-        plan = without(plan, *self._random.permutation(sorted(plan))[:count].tolist())
+        dropped = min(len(plan), int(self._random.integers(2, 5)))
+        plan = without(plan, *self._random.permutation(sorted(plan))[:dropped].tolist())
         weight = np.sqrt(engine.by_candidate(engine.traffic(planner.whole(plan)))) * planner.affordable(plan)
         draw = self._random.random() * weight.sum()
         if draw <= 0:

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 from gpuint._arrays import Ints
@@ -57,7 +58,7 @@ class Backend(ABC):
         """A solver for ``I - moves``, where ``moves`` is strictly lower triangular."""
         return by_scipy(moves)
 
-    @property
+    @cached_property
     def iterates(self) -> bool:
         """Whether iteration is likely to beat elimination on this network."""
         return self.arcs.nodes > _ITERATE_ABOVE_NODES or self.structure.core > 0
@@ -75,9 +76,9 @@ class Backend(ABC):
         self.resources.require(self.structure.factor_bytes, DIRECT_JOB, USE_BETWEENNESS)
         return self._eliminate(matrix)
 
-    def check_exact_steps(self) -> None:
-        """Refuse, before any work, a network on which exact steps would not fit in memory."""
-        self.resources.require(self.structure.factor_bytes, EXACT_JOB, USE_SCREENED)
+    @abstractmethod
+    def exact_mode(self) -> Mode:
+        """The mode in which a step over all candidates fits in memory; ``TooLargeError`` if there is none."""
 
     @abstractmethod
     def _eliminate(self, matrix: Matrix) -> Factor:

@@ -42,7 +42,7 @@ def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, machine: Mach
     settings = {name: getattr(what, name) for name in ("penalty", "detection", "objective", "interdict", "price")}
     problem = make_problem(network, sketches, behaviour, find_lam, **settings)
     if protected := candidates(problem, what.protect, what.protect_at):
-        problem = problem.replace(protected=[*problem.protected.nonzero()[0], *protected])
+        problem = problem.replace(protected=sorted({*problem.protected.nonzero()[0].tolist(), *protected}))
     return Task(problem, candidates(problem, what.existing, what.existing_at))
 
 

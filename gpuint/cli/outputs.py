@@ -35,15 +35,11 @@ def print_table(heading: Sequence[str], rows: Sequence[Sequence[str]], left: Seq
 @contextmanager
 def progress_bar() -> Iterator[Callable[[Progress], None]]:
     """A bar on stderr, where that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
     columns = progress.SpinnerColumn(), "{task.description}", progress.BarColumn(), progress.TaskProgressColumn()
-    bar = progress.Progress(
-        *columns,
-        progress.TimeElapsedColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        disable=not sys.stderr.isatty(),
-    )
-    with bar:
+    with progress.Progress(*columns, progress.TimeElapsedColumn(), console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Preparing", total=None)
         yield lambda now: bar.update(
             task, description=now.stage, completed=now.done, total=now.total * (1 + 1e-9) or None

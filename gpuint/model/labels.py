@@ -131,8 +131,8 @@ def number_nodes(tails: Any, heads: Any, listed: Array) -> tuple[Labels, Ints, I
 def _number_integers(tails: Ints, heads: Ints) -> tuple[Labels, Ints, Ints]:
     low, high = int(min(tails.min(), heads.min())), int(max(tails.max(), heads.max()))
     if low < 0 or high > 8 * len(tails):
-        labels, ends = np.unique(np.concatenate([tails, heads]), return_inverse=True)
-        return Labels(labels.astype(np.int64)), ends[: len(tails)].astype(np.int32), ends[len(tails) :].astype(np.int32)
+        unique, ends = np.unique(np.concatenate([tails, heads]), return_inverse=True)
+        return Labels(unique.astype(np.int64)), ends[: len(tails)].astype(np.int32), ends[len(tails) :].astype(np.int32)
     present = np.zeros(high + 1, bool)
     present[tails] = present[heads] = True
     labels = Labels(np.flatnonzero(present).astype(np.int64))

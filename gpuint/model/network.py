@@ -205,7 +205,7 @@ class Network(Immutable):
             )
         array += 0.0  # turns -0.0 into 0.0
         sound = low <= array.min() and array.max() <= high
-        bad = () if sound else np.flatnonzero(~((array >= low) & (array <= high)))
+        bad = np.zeros(0, int) if sound else np.flatnonzero(~((array >= low) & (array <= high)))
         if len(bad) and not array.ndim:
             raise InputError(f"The {kind} is {array}. It must be {rule}.")
         if len(bad):

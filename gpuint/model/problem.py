@@ -69,6 +69,8 @@ class Problem(Immutable):
         self.price = self._prices(price)
         self.protected = frozen(self._protection(protected))
         self._journeys = _journeys(network, self.evaders)
+        given = {"penalty": penalty, "detection": detection, "price": price, "protected": protected}
+        self._defaulted = [name for name, value in given.items() if value is None]
 
     @property
     def n_candidates(self) -> int:
@@ -96,7 +98,8 @@ class Problem(Immutable):
                 arguments[name] = arguments[name][0]
         if not self.protected.any():
             arguments["protected"] = ()
-        return Problem(**(arguments | changes))
+        arguments.update(dict.fromkeys(self._defaulted), **changes)
+        return Problem(**arguments)
 
     def with_lam(self, lam: float) -> "Problem":
         """A copy in which every evader that has a ``lam`` has this one."""
@@ -151,6 +154,8 @@ class Problem(Immutable):
             return mask if column is None else self._candidates.highest(column, 0.0) > 0
         items = np.asarray(list(protected) if isinstance(protected, Iterable) else [protected], dtype=None)
         if items.dtype != bool:
+            if items.shape == mask.shape and len(mask) > 2 and np.isin(items, (0, 1)).all():
+                raise InputError("protected holds only 0 and 1. For a mask use booleans; for numbers list each once.")
             mask[list(self._candidates.plan(dict.fromkeys(items.flat), "list of protected candidates"))] = True
         elif items.shape == mask.shape:
             mask[:] = items

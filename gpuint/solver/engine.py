@@ -128,6 +128,14 @@ class Engine:
     def by_edge(self, per_arc: Floats) -> Floats:
         return sum_by(self.arcs.edge, per_arc, self.problem.network.n_edges)
 
+    def exact_mode(self) -> Mode:
+        """How exact gains for all candidates fit in memory. If they don't: ``TooLargeError``, before any work."""
+        mode = self.backend.exact_mode()
+        if self.backend.iterates:  # the factorisation is paid for now, and gains need all its digits
+            self.backend.iterates = False
+            self._cache.clear()
+        return mode
+
     def outlook(self, plan: Plan, candidates: Ints, mode: Mode, *, pairs: float = np.inf) -> Outlook:
         """What adding each of ``candidates``, none of them in the plan, would change.
 
@@ -135,7 +143,7 @@ class Engine:
         promising candidates; the others count as 0.
         """
         if mode == Mode.LOW_RANK:
-            self.backend.check_exact_steps()
+            mode = self.exact_mode()
         result = Outlook(np.zeros(len(candidates)), np.zeros(len(candidates)))
         with serial_blas():
             for state in self.states(plan) if len(candidates) else ():

@@ -109,7 +109,7 @@ def test_there_is_no_bound_elsewhere():
 def test_screening_keeps_up_with_greedy_and_never_forms_n(quick, lam, pairs, monkeypatch):
     problem = trip(grid(20, 0), [0, 19, 390], 250, LeastCost(lam), penalty=4.5)
     greedy = solve(problem, 4, "greedy", quick)
-    monkeypatch.setattr(type(Solver(problem, quick)._engine.backend), "check_exact_steps", None)
+    monkeypatch.setattr(Engine, "exact_mode", None)
     if pairs:
         monkeypatch.setattr(screened, "_PAIRS_AT_LEAST", 0)
         monkeypatch.setattr(screened, "_PAIRS_PER_ARC", pairs)

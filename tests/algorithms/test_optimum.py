@@ -120,3 +120,10 @@ def test_a_time_limit_gives_the_best_plan_so_far():
     result = solve(gpuint.paper_grid(), 60, time_limit=0.3, backend="numpy")
     assert not result.complete
     assert result.value == pytest.approx(Solver(gpuint.paper_grid()).value(result.plan))
+
+
+def test_a_budget_of_one_is_enumerated_in_one_step(monkeypatch):
+    visit, plans = exact._visit, []
+    monkeypatch.setattr(exact, "_visit", lambda planner, plan: plans.append(plan) or visit(planner, plan))
+    assert solve(gpuint.paper_grid(), 1).plan == solve(gpuint.paper_grid(), 1, "greedy").plan
+    assert plans == [()]

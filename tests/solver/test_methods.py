@@ -100,8 +100,8 @@ def test_a_job_beyond_the_budget_is_refused_with_the_alternative(backend):
 def test_memory_stays_within_the_budget_however_many_evaders(name):
     if choice.obstacle(name):
         pytest.skip(f"needs {name}")
-    network, budget = grid(16, 0), 2_000_000
-    problem = gpuint.Problem(network, [gpuint.Evader([0], target, LeastCost(1)) for target in range(100, 125)], 2)
+    network, budget = grid(12, 0), 1_000_000
+    problem = gpuint.Problem(network, [gpuint.Evader([0], target, LeastCost(1)) for target in range(100, 116)], 2)
     expected = Solver(problem, name).gains()
     tracemalloc.start()
     gains = Solver(problem, name, memory=budget).gains()

@@ -43,6 +43,7 @@ WALK = [Evader("a", "c", LeastCost(0))]
         (lambda: Problem(LINE, WALK, detection=2), "detection is 2"),
         (lambda: Problem(LINE, WALK, price=[1, 0, 1, 1]), "Candidate 1 has price 0"),
         (lambda: Problem(LINE, WALK, objective="time"), "Choose from: cost, capture"),
+        (lambda: Problem(LINE, WALK, protected=[0, 0, 0, 1]), "use booleans"),
         (lambda: Problem(LINE, WALK, protected=[4]), "numbered from 0 to 3"),
         (lambda: Problem(LINE, WALK).candidate("b", "c"), r"edges \[1, 3\]"),
         (lambda: Solver(Problem(LINE, WALK)).value([1, 1]), "twice"),
@@ -121,6 +122,7 @@ def test_columns_serve_unless_overridden():
         [1, 5],
         [True, False],
     )
+    assert roads.replace(interdict="edges").price.tolist() == [1, 5, 2]
     changed = roads.replace(penalty=7, price={0: 4}, protected=[1])
     assert (changed.penalty[0], changed.price.tolist(), changed.protected.tolist()) == (7, [4, 1], [False, True])
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gpuint._arrays import Floats, Ints, batches
+from gpuint._resources import format_size
 from gpuint.backends.base import DIRECT_JOB, EXACT_JOB, USE_BETWEENNESS, USE_SCREENED, Backend, Mode, Step
 from gpuint.backends.numba import gains as kernels
 from gpuint.backends.numba.frontal import Bench, FrontalFactor, Rows
@@ -30,6 +31,8 @@ _THREADS_ABOVE_ARCS = 1_500
 _CHUNKS_PER_THREAD = 24
 _DESK_ROOM = 1 << 19
 _GUESS_ABOVE_NODES = 20_000
+_LEAN_UP_TO_ARCS = 40_000
+"""Up to this size, eliminating afresh for every candidate takes minutes at worst."""
 
 _compile = cache(kernel)
 _log = logging.getLogger("gpuint")
@@ -86,14 +89,18 @@ class NumbaBackend(Backend):
     def _eliminate(self, matrix: Matrix) -> Factor:
         return FrontalFactor(self.analysis, self.fronts, matrix, None, keep=False)
 
-    def check_exact_steps(self) -> None:
+    def exact_mode(self) -> Mode:
         # Ordering a huge network takes long, so it is first judged by a low guess at the labels' length.
         nodes = self.arcs.nodes
         if nodes > _GUESS_ABOVE_NODES:
             loops = max(0, self.structure.pattern.nnz // 2 - nodes)
             self.resources.require(16.0 * nodes * max(self.structure.core / 2, loops**0.5), EXACT_JOB, USE_SCREENED)
-        super().check_exact_steps()
-        self.resources.require(self._shared_bytes(Mode.LOW_RANK) + self._thread_bytes(), EXACT_JOB, USE_SCREENED)
+        size, lean = (self._shared_bytes(mode) + self._thread_bytes() for mode in (Mode.LOW_RANK, Mode.REFACTOR))
+        if lean <= self.resources.memory < size and len(self.arcs) <= _LEAN_UP_TO_ARCS:
+            _log.info("The memory budget is below the %s that a fast step needs, so steps are slow.", format_size(size))
+            return Mode.REFACTOR
+        self.resources.require(size, EXACT_JOB, USE_SCREENED)
+        return Mode.LOW_RANK
 
     def _shared_bytes(self, mode: Mode) -> int:
         return 2 * self.analysis.factor_bytes + self.analysis.label_bytes * (mode == Mode.LOW_RANK)
@@ -104,7 +111,8 @@ class NumbaBackend(Backend):
     def gains(self, step: Step, candidates: Ints, mode: Mode) -> Gains:
         graph, routes, chain, _ = step
         result = Gains(np.zeros(len(candidates)), np.zeros(len(candidates)))
-        threads = self.resources.threads if len(self.arcs) > _THREADS_ABOVE_ARCS else 1
+        small = len(self.arcs) <= _THREADS_ABOVE_ARCS
+        threads = 1 if small else self.resources.threads
         if mode == Mode.ESTIMATE:
             threads = max(1, min(threads, self.resources.memory // (2 * (40 * len(self.arcs) + 60 * self.arcs.nodes))))
 
@@ -130,7 +138,7 @@ class NumbaBackend(Backend):
                 return lambda part, out: kernels.exact_gains(graph, routes, chain, solved, *room, *more, part, out)
 
         work = 16.0 + (routes.last - routes.first)[candidates]
-        chunks = list(batches(work, work.sum() / (_CHUNKS_PER_THREAD * threads if threads > 1 else 1)))
+        chunks = list(batches(work, work.sum() / (1 if small else _CHUNKS_PER_THREAD * threads)))
         stop = threading.Event()
 
         def serve(queue: Iterator[slice]) -> None:

@@ -27,9 +27,10 @@ class NumpyBackend(Backend):
         quick = SuperLU(self.arcs, matrix, self.structure.order)
         return quick if quick.sound else Rounds(self.arcs, matrix)
 
-    def check_exact_steps(self) -> None:
+    def exact_mode(self) -> Mode:
         size = 2 * self.structure.factor_bytes + 16 * _FEWEST_COLUMNS * self.arcs.nodes
         self.resources.require(size, EXACT_JOB, USE_SCREENED)
+        return Mode.LOW_RANK
 
     def gains(self, step: Step, candidates: Ints, mode: Mode) -> Gains:
         result = Gains(np.zeros(len(candidates)), np.zeros(len(candidates)))
