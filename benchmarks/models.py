@@ -24,6 +24,7 @@ def variants() -> Iterator[tuple[str, gpuint.Problem]]:
     yield "FixedChain", by(gpuint.FixedChain(np.ones(roads.n_edges)))
     yield "unreactive, capture", by(evader.model, False).replace(objective="capture", detection=0.5)
     yield "capture", base.replace(objective="capture", detection=0.5)
+    yield "capture, from 0", cases.problem_on(roads, objective="capture", detection=0.5)
     yield "removal", base.replace(penalty=np.inf)
     yield "lam = 0, removal", base.with_lam(0).replace(penalty=np.inf)
     yield "lam = 30 / median", base.with_lam(30 / unit)

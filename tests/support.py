@@ -85,7 +85,6 @@ def check_against_reference(problem, plan, backend, **options):
     ) or (0 < now.cut < 1e-150)
     assert solver.visits(plan) == pytest.approx(now.visits, rel=1e-9, abs=1e-100)
     gains, left = solver.gains(plan), 1 - now.cut if by_cost else 1
-    floor = 1e-100 + (now.total == 0) * 1e-13 * gains[np.isfinite(gains)].max(initial=0)
     assert not np.isnan(gains).any()
     for candidate, gain in enumerate(gains):
         after = now if candidate in plan else reference.evaluate(problem, [*plan, candidate])
@@ -94,7 +93,7 @@ def check_against_reference(problem, plan, backend, **options):
             blind = not all(evader.reactive for evader in problem.evaders)  # its change may be too small to show
             assert after.cut > now.cut or (blind and after.visits != now.visits), candidate
         elif left > 1e-6:
-            assert abs(gain * left - (after.total - now.total)) <= 1e-9 * max(now.total, after.total) + floor, candidate
+            assert abs(gain * left - (after.total - now.total)) <= 1e-9 * max(now.total, after.total) + 1e-100, candidate
 
 
 def check_against_fresh_solves(problem, plan, backend, sample=None, **options):

@@ -79,9 +79,7 @@ def confirmed_winner(planner: Planner, plan: Plan, candidates: Ints, outlook: Ou
     winner, engine = int(candidates[position]), planner.engine
     before, after = planner.score(plan), planner.score((*plan, winner))
     expected = before.total + outlook.total[position]
-    # A value near 0 is no yardstick; rounding then follows the most that one crossing can add.
-    crossing = float((engine.terms.paid.hit - engine.terms.paid.free).max()) if engine.by_cost else 1.0
-    off = abs(after.total - expected) > _AGREEMENT * max(before.total, after.total, 1e-4 * crossing, 1e-290)
+    off = abs(after.total - expected) > _AGREEMENT * max(before.total, after.total, 1e-290)
     if off or abs(after.cut - before.cut - outlook.cut[position]) > _AGREEMENT:
         raise BackendError(
             f"The {engine.backend.name} backend expected {expected!r} after adding candidate {winner}, but a fresh "

@@ -43,13 +43,10 @@ class System:
         togo = finite(self.factor.solve(reward))
         value = float(walker.shares @ togo[walker.sources])
         arcs = (self._prob, *self._keep, paid, pay.hit)
-        return Chain(*arcs, *self.matrix, reward, walker.start(), togo, np.empty(0), stranded, value, value)
+        return Chain(*arcs, *self.matrix, reward, walker.start(), togo, np.empty(0), stranded, value)
 
     def with_visits(self, chain: Chain) -> Chain:
-        """Complete a chain for a backend. A value of 0 is no yardstick, so the scale also looks at likely gains."""
-        traffic = self.visits[self._walker.arcs.tail] * chain.prob
-        likely = float((traffic * (chain.pay_hit - chain.pay)).max())
-        return chain._replace(visits=self.visits, scale=chain.value or 1e-2 * max(likely, 0.0))
+        return chain._replace(visits=self.visits)
 
 
 class State:

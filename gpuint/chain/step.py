@@ -20,7 +20,11 @@ DRIFT = 1e-14
 
 ROUNDING = 4 * float(np.finfo(float).eps)
 TOLERATED = 1e-11
-"""The estimated error, as a share of the value, above which a low-rank gain is discarded."""
+"""The estimated error, as a share of the value before or after, above which a low-rank gain is discarded.
+
+Rounding in a changed row, in the dense solve or in the last sum costs about ``ROUNDING`` times the visits to the rows
+concerned, times the size of what is rounded: the values to go there, and how far the change can spread them.
+"""
 
 AMPLIFICATION = 1e7
 """How far a low-rank solve may magnify its input before its error estimate itself is in doubt."""
@@ -74,7 +78,6 @@ class Chain(NamedTuple):
     visits: Floats  # [nodes]
     stranded: float  # the reward of a node that is cut off
     value: float
-    scale: float  # the size against which errors are judged
 
 
 class Gains(NamedTuple):

@@ -113,3 +113,17 @@ def test_certain_detection_cuts_off_an_evader_that_routes_on_risk(backend):
     problem = trip(network, "s", "t", gpuint.LeastRisk(1), detection=1.0)
     assert Solver(problem, backend).gains().tolist() == [INF, 0, 0]
     assert gpuint.solve(problem, 1, "betweenness", backend, keep_connected=True).plan == (1,)
+
+
+@pytest.mark.parametrize("objective", ["cost", "capture"])
+@pytest.mark.parametrize("seed", range(6))
+def test_gains_keep_their_digits_when_the_value_is_tiny(backend, seed, objective):
+    """Rows that are hardly visited hold huge values to go, which a dense solve can smear over the others."""
+    random = np.random.default_rng(seed)
+    tails = np.append(np.arange(1, 40), random.integers(0, 40, 80))
+    heads = np.clip(tails + np.append(-random.integers(1, 4, 39), random.integers(-4, 8, 80)), 0, 39)
+    network = gpuint.Network(tails, heads, random.choice([0, 1e-8, 1, 1e9], len(tails)))
+    problem = trip(network, [25, 30], 0, LeastCost(50), penalty=1e9, detection=0.3, objective=objective, interdict="roads")
+    solver = Solver(problem, backend)
+    value, fresh = solver.value(), np.array([solver.value([road]) for road in range(problem.n_candidates)])
+    assert (np.abs(value + solver.gains() - fresh) <= 1e-9 * np.maximum(value, fresh)).all()

@@ -148,18 +148,20 @@ def low_rank_gain(
     else:
         solve(desk.words, count, system, desk.swaps, lift, after)
 
-    gain = exposure = spread = level = rewards = largest = returns = 0.0
+    gain = exposure = traffic = spread = level = rewards = largest = returns = 0.0
     for k in range(count):
         node = changed[k]
         back = _fundamental(tree, labels, place[node], place[node])
         gain += chain.visits[node] * lift[k]
         spread += back * abs(lift[k])
+        traffic += abs(after[k]) + chain.visits[node]
         rewards += abs(after[k]) * chain.reward[node]
         returns, largest = max(returns, back), max(largest, abs(draft.residual[k]))
         for arc in range(graph.out_ptr[node], graph.out_ptr[node + 1]):
             if move[arc] != chain.move[arc]:
                 exposure += abs(after[k] * (move[arc] - chain.move[arc]))
                 level = max(level, chain.togo[graph.head[arc]])
-    sound = ROUNDING * (exposure * (spread + level) + rewards) <= TOLERATED * max(chain.scale, chain.value + gain)
+    error = exposure * (spread + level) + rewards + traffic * spread
+    sound = ROUNDING * error <= TOLERATED * (chain.value + max(gain, 0.0))
     sound &= spread <= AMPLIFICATION * (level + largest) and returns <= AMPLIFICATION
     return gain if sound and abs(gain) < np.inf else np.nan

@@ -60,7 +60,8 @@ def _solve_stack(chain: Chain, changes: Changes, wanted: Ints, size: int, column
     ptr = pointers(np.bincount(slot[row], minlength=count * size))
     delta = csr_array((-changes.delta[entry], np.arange(len(entry)), ptr), (count * size, len(entry)))
     # A padded row is a row of the identity with no right-hand side, so its column has no effect.
-    system = (delta @ columns.block.take(flat)).reshape(count, size, size)
+    fundamental = columns.block.take(flat)
+    system = (delta @ fundamental).reshape(count, size, size)
     system[:, np.arange(size), np.arange(size)] += 1.0
     visits, residual = padded(chain.visits[node]), padded(changes.residual[rows])
     with np.errstate(all="ignore"):
@@ -75,9 +76,13 @@ def _solve_stack(chain: Chain, changes: Changes, wanted: Ints, size: int, column
         np.maximum.at(level, which[row], chain.togo[changes.head[entry]])
         returns = padded(columns.block[columns.row[node], columns.column[node]])
         spread = (returns * np.abs(lift)).sum(axis=1)
-        after = np.abs(after)
-        error = (after * mass).sum(axis=1) * (spread + level) + (after * padded(chain.reward[node])).sum(axis=1)
-        sound = ROUNDING * error <= TOLERATED * np.maximum(chain.scale, chain.value + gain)
+        # A rejected candidate costs a whole solve here, so the error is traced entry by entry, unlike in the kernels.
+        after, size_of_lift = np.abs(after), np.abs(lift)
+        reach = np.einsum("ij,ij->i", fundamental, size_of_lift[which[row]]) + chain.togo[changes.head[entry]]
+        rounded = padded(sum_by(row, np.abs(changes.delta[entry]) * reach, len(rows)) + chain.reward[node])
+        rounded += size_of_lift + np.abs((system @ lift[..., None])[..., 0] - residual) / ROUNDING
+        error = ((after + ROUNDING * after.sum(axis=1, keepdims=True)) * rounded + visits * size_of_lift).sum(axis=1)
+        sound = ROUNDING * error <= TOLERATED * (chain.value + np.maximum(gain, 0))
         sound &= spread <= AMPLIFICATION * (level + np.abs(residual).max(axis=1))
         sound &= returns.max(axis=1) <= AMPLIFICATION
     return np.where((sound | ~mass.any(axis=1)) & np.isfinite(gain), gain, np.nan)

@@ -18,7 +18,7 @@ struct Routes {
 struct Chain {
     const double* prob; const double* keep; const double* keep_hit; const double* pay; const double* pay_hit;
     const double* move; const double* leak; const double* reward; const double* start; const double* togo;
-    const double* visits; double stranded; double value; double scale;
+    const double* visits; double stranded; double value;
 };
 
 struct Fronts {

@@ -78,13 +78,15 @@ extern "C" __global__ void finish_gains(
     const double* lift = solution + s * stack.size;
     const double* after = solution + (stack.count + s) * stack.size;
     long long base = changes.row_ptr[stack.member[s]], rows = changes.row_ptr[stack.member[s] + 1] - base;
-    double gain = 0.0, exposure = 0.0, spread = 0.0, level = 0.0, rewards = 0.0, largest = 0.0, returns = 0.0;
+    double gain = 0.0, exposure = 0.0, traffic = 0.0, spread = 0.0, level = 0.0, rewards = 0.0;
+    double largest = 0.0, returns = 0.0;
     bool moves = false;
     for (long long k = 0; k < rows; ++k) {
         int node = changes.node[base + k];
         double back = fundamental(tree, labels, fronts.place[node], fronts.place[node]);
         gain += chain.visits[node] * lift[k];
         spread += back * fabs(lift[k]);
+        traffic += fabs(after[k]) + chain.visits[node];
         rewards += fabs(after[k]) * chain.reward[node];
         returns = fmax(returns, back);
         largest = fmax(largest, fabs(changes.residual[base + k]));
@@ -97,7 +99,8 @@ extern "C" __global__ void finish_gains(
             level = fmax(level, chain.togo[graph.head[arc]]);
         }
     }
-    bool sound = ROUNDING * (exposure * (spread + level) + rewards) <= TOLERATED * fmax(chain.scale, chain.value + gain)
+    double error = exposure * (spread + level) + rewards + traffic * spread;
+    bool sound = ROUNDING * error <= TOLERATED * (chain.value + fmax(gain, 0.0))
         && spread <= AMPLIFICATION * (level + largest) && returns <= AMPLIFICATION;
     changes.gain[stack.member[s]] = (sound || !moves) && fabs(gain) < infinity() ? gain : not_a_number();
 }
