@@ -36,8 +36,7 @@ def value_against_budget(problem: gpuint.Problem) -> Figure:
             axes.plot(curves[-1], label=algorithm.capitalize())
         axes.set(title=f"lam = {lam}", xlabel="Budget", ylabel="Expected cost", xlim=(0, problem.n_candidates))
         axes.set_xscale("symlog", linthresh=10)
-        if lam < 3:
-            axes.set_yscale("log")
+        axes.set_xticks(ticks := [0, 5, 10, 30, 100, problem.n_candidates], map(str, ticks))
         axes.legend(frameon=False, loc="upper left")
         greedy, paths = curves
         peak = f"{greedy.max():,.1f} at {int(np.argmax(greedy >= greedy.max() * (1 - 1e-9)))}"

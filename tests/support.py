@@ -40,7 +40,9 @@ def need_module(name):
 def data_file(name):
     """A file of the real networks, or the expected.json that lies in or beside their folder."""
     folder = os.environ.get("GPUINT_DATA")
-    places = [Path(folder) / sub / name for sub in (".", "networks", "..")] if folder else []
+    if not folder:
+        pytest.skip("needs the real networks: set GPUINT_DATA to their folder")
+    places = [Path(folder) / sub / name for sub in (".", "networks", "..")]
     found = [path for path in places if path.exists()]
     need(found, f"{name} in the folder GPUINT_DATA")
     return found[0]
@@ -93,7 +95,9 @@ def check_against_reference(problem, plan, backend, **options):
             blind = not all(evader.reactive for evader in problem.evaders)  # its change may be too small to show
             assert after.cut > now.cut or (blind and after.visits != now.visits), candidate
         elif left > 1e-6:
-            assert abs(gain * left - (after.total - now.total)) <= 1e-9 * max(now.total, after.total) + 1e-100, candidate
+            assert abs(gain * left - (after.total - now.total)) <= 1e-9 * max(now.total, after.total) + 1e-100, (
+                candidate
+            )
 
 
 def check_against_fresh_solves(problem, plan, backend, sample=None, **options):

@@ -41,6 +41,7 @@ def exact(planner: Planner) -> Found:
             f"Choosing up to {most} of {count:,} candidates means about {Decimal(_plans(count, most)):.1e} plans, too "
             "many to enumerate. Lower the budget, protect candidates, or use algorithm 'search'."
         )
+    engine.exact_mode()
     return enumerate_plans(planner)
 
 

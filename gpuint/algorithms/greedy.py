@@ -19,6 +19,7 @@ _AGREEMENT = 1e-8
 
 
 def greedy(planner: Planner) -> Found:
+    planner.engine.exact_mode()  # refuses what cannot fit before anything is solved
     plan = construct(planner, choose_exactly, "Greedy")
     return Found(planner.trim(plan), bound(planner, plan))
 

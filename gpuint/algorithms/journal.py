@@ -18,6 +18,7 @@ class Journal:
     def __init__(self, entries: Entries | None = None, save: Callable[[Entries], None] | None = None) -> None:
         self.entries, self._save = dict(entries or {}), save
         self._saved, self._due = len(self.entries), 0.0
+        self.depth = 0  # how many decisions are being made, one within another
 
     @classmethod
     def on_disk(cls, path: store.FilePath, fingerprint: str) -> "Journal":
@@ -26,9 +27,14 @@ class Journal:
         return cls(read_checkpoint(path, fingerprint), lambda entries: write_checkpoint(path, fingerprint, entries))
 
     def recall(self, key: str, decide: Callable[[], Any]) -> Any:
+        """Only an outermost decision is saved at once: saving one within it would put off saving that."""
         if key not in self.entries:
-            self.entries[key] = decide()
-            if time.monotonic() >= self._due:
+            self.depth += 1
+            try:
+                self.entries[key] = decide()
+            finally:
+                self.depth -= 1
+            if not self.depth and time.monotonic() >= self._due:
                 self.flush()
         return self.entries[key]
 

@@ -57,7 +57,6 @@ class Planner:
         self.allowed[list(options.existing)] = False
         self.best: Plan = ()
         self._asked: set[str] = set()
-        self._deciding = 0
         self.work = 0.0  # in steps; it counts replayed decisions too, so a resumed search takes the same course
         self.deadline = None if options.time_limit is None else time.monotonic() + options.time_limit
         self._dearest = float(self.price.max())
@@ -89,19 +88,16 @@ class Planner:
     def recall(self, kind: str, plan: Plan, decide: Callable[[], Any], work: float = 1.0) -> Any:
         """Decide something about a plan once, whatever the order of its members."""
         key = f"{kind}:{','.join(map(str, sorted(self.whole(plan))))}"
-        if key not in self._asked and not self._deciding:  # a replay skips whatever is asked while deciding
+        if key not in self._asked and not self._journal.depth:  # a replay skips whatever is asked while deciding
             self._asked.add(key)
             self.work += work
-        self._deciding += 1
-        try:
-            return self._journal.recall(key, decide)
-        finally:
-            self._deciding -= 1
+        return self._journal.recall(key, decide)
 
     @contextmanager
     def unrecorded(self) -> Iterator[None]:
         """Keep decisions out of the journal, where they are too many to be worth storing."""
         journal, self._journal = self._journal, Journal()
+        self._journal.depth = 1
         try:
             yield
         finally:

@@ -58,8 +58,9 @@ class _Search:
         self._first, self._last = 0.0, np.inf
 
     def _exact_steps_fit(self) -> bool:
+        engine = self._planner.engine
         try:
-            return self._planner.engine.exact_mode() == Mode.LOW_RANK
+            return not engine.backend.structure.core and engine.exact_mode() == Mode.LOW_RANK
         except TooLargeError:
             return False
 

@@ -85,6 +85,18 @@ class Gains(NamedTuple):
 
     gain: Floats  # NaN where the backend leaves the candidate to a solve from scratch
     cut: Floats  # the share of sources that lose their last path
+    rise: Floats  # how much the others' least distances grow, weighted by share
+
+    @classmethod
+    def zeros(cls, count: int) -> "Gains":
+        return cls(*np.zeros((3, count)))
+
+    def part(self, span: slice) -> "Gains":
+        return Gains(*(field[span] for field in self))
+
+    def fill(self, other: "Gains") -> None:
+        for mine, theirs in zip(self, other, strict=True):
+            mine[:] = theirs
 
 
 def plan_routes(walker: Walker, routing: Routing, compiler: Compiler) -> Routes:

@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
 from gpuint._arrays import Floats
 from gpuint.model.problem import Problem
@@ -86,10 +87,12 @@ class Map:
         crowded = len(self._sources) + len(self._targets) > 40
         size, common = 14 if crowded and not self._small else 55, {"edgecolors": "black", "linewidths": 0.6}
         if self._small:
+            halo = [withStroke(linewidth=2.5, foreground="white")]
             axes.scatter(*self._xy.T, s=10, c="0.45", zorder=4)
             for node, point in enumerate(self._xy):
                 name = printable(self._network._labels[node])[:18]
-                axes.annotate(name, point, (5, 6), textcoords="offset points", size=8, parse_math=False, zorder=6)
+                style = {"size": 8, "ha": "center", "parse_math": False, "zorder": 6, "path_effects": halo}
+                axes.annotate(name, point, (0, 7), textcoords="offset points", **style)
         axes.scatter(*self._xy[self._sources].T, s=size, c=SOURCE, zorder=5, **common)
         axes.scatter(*self._xy[self._targets].T, s=3.5 * size, c=TARGET, marker="*", zorder=5, **common)
 
@@ -98,7 +101,7 @@ class Map:
         gap = 0.095 * self._reach
         turn = np.arange(150)
         spiral = (
-            gap * (1.1 + 0.03 * turn)[:, None] * np.column_stack([np.cos(2.4 * turn - 0.8), np.sin(2.4 * turn - 0.8)])
+            gap * (1.1 + 0.03 * turn)[:, None] * np.column_stack([np.cos(2.4 * turn + 0.3), np.sin(2.4 * turn + 0.3)])
         )
         nodes = self._xy if self._small else self._xy[np.concatenate([self._sources[:40], self._targets[:40]])]
         taken = np.nan_to_num(np.concatenate([spots, nodes]), nan=np.inf)

@@ -26,6 +26,7 @@ __all__ = ["Engine", "Mode", "problem_size"]
 
 _PLANS_KEPT = 2
 _CACHE_BYTES = 1 << 30
+_BYTES_PER_ARC = 150
 
 
 def problem_size(problem: Problem) -> int:
@@ -71,6 +72,8 @@ class Engine:
 
     def states(self, plan: Plan) -> Iterator[State]:
         """Each evader under a plan. The latest plans are kept, so a step starts from its predecessor's check."""
+        size = _BYTES_PER_ARC * (len(self.arcs) + self.arcs.nodes)
+        self.resources.require(size, "Solving a plan on this network", "use algorithm 'betweenness' without its value")
         key, hit = frozenset(plan), self.terms.hit(plan)
         if key in self._recent:
             self._recent.remove(key)
@@ -144,18 +147,17 @@ class Engine:
         """
         if mode == Mode.LOW_RANK:
             mode = self.exact_mode()
-        result = Outlook(np.zeros(len(candidates)), np.zeros(len(candidates)))
+        result = Outlook(*np.zeros((3, len(candidates))))
         with serial_blas():
             for state in self.states(plan) if len(candidates) else ():
-                cut, total = self._outlook_of(state, candidates, mode, pairs)
-                result.cut[:] += state.walker.weight * cut
-                result.total[:] += state.walker.weight * total
+                for mean, own in zip(result, self._outlook_of(state, candidates, mode, pairs), strict=True):
+                    mean += state.walker.weight * own
         return result
 
     def _outlook_of(self, state: State, candidates: Ints, mode: Mode, pairs: float) -> Outlook:
         walker, routes = state.walker, plan_routes(state.walker, state.routing, self.backend.compile)
         chain = state.system.with_visits(state.objective)
-        cut, total = np.zeros(len(candidates)), np.full(len(candidates), np.nan)
+        (cut, rise), total = np.zeros((2, len(candidates))), np.full(len(candidates), np.nan)
         asked = np.arange(len(candidates))
         if (routes.last - routes.first)[candidates].sum() > pairs:
             asked, total = worth_repairing(self._graph, routes, chain, candidates, pairs), np.zeros(len(candidates))
@@ -165,7 +167,7 @@ class Engine:
         batched = not (mode == Mode.REFACTOR and self.backend.iterates)
         if batched:
             step = Step(self._graph, routes, chain, state.system.factor)
-            total[asked], cut[asked] = self.backend.gains(step, ordered, mode)
+            total[asked], cut[asked], rise[asked] = self.backend.gains(step, ordered, mode)
         blocked = None
         if not walker.reacts and self.terms.removed.any():
             arriving = self.terms.removed & (state.walk.arrival()[self.arcs.head] > 0)
@@ -178,7 +180,7 @@ class Engine:
             cut[k], total[k] = after.cut - state.cut, after.objective.value - chain.value
         if blocked is not None:  # whoever would have arrived over a removed arc is cut off, however rarely
             cut = np.where(blocked, np.maximum(cut, np.finfo(float).tiny), 0.0)
-        return Outlook(cut, total)
+        return Outlook(cut, total, rise)
 
     def _anchors(self, routes: Routes) -> Ints:
         ptr, member = self.candidates.members

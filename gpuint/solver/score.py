@@ -42,7 +42,8 @@ class Score(NamedTuple):
 
 
 class Outlook(NamedTuple):
-    """For each candidate, the change that adding it makes to the two parts of the score."""
+    """For each candidate, the change that adding it makes to the score."""
 
     cut: Floats
     total: Floats
+    rise: Floats  # in the evaders' least distances: a second guide for screening

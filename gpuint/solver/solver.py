@@ -74,7 +74,7 @@ class Solver:
             np.delete(np.arange(engine.candidates.count), plan),
             np.zeros((2, engine.candidates.count)),
         )
-        cut[others], gain[others] = engine.outlook(plan, others, Mode.LOW_RANK)
+        cut[others], gain[others], _ = engine.outlook(plan, others, Mode.LOW_RANK)
         if engine.by_cost and engine.can_cut:
             left = 1 - engine.score(plan).cut
             gain = np.where(cut > 0, np.inf, gain / left if left > 0 else 0.0)

@@ -2,11 +2,13 @@
 
 import json
 import pickle
+from types import SimpleNamespace
 
 import pytest
 
 import gpuint
 from gpuint import LeastCost, Result, solve
+from gpuint.algorithms import journal
 from gpuint.solver.engine import Engine
 from tests.support import INF, grid, network_of, trip
 
@@ -78,3 +80,18 @@ def test_files_that_are_no_result(tmp_path, text, message):
     (tmp_path / "file.json").write_text(text)
     with pytest.raises(gpuint.InputError, match=message):
         Result.load(tmp_path / "file.json")
+
+
+def test_a_step_is_on_disk_before_the_next_begins(tmp_path, monkeypatch):
+    file, outlook, stored = tmp_path / "steps.json", Engine.outlook, []
+
+    def slow_step(*arguments):
+        stored.append(file.read_text().count("greedy") if file.exists() else 0)
+        clock[0] += 1000
+        return outlook(*arguments)
+
+    clock = [0]
+    monkeypatch.setattr(Engine, "outlook", slow_step)
+    monkeypatch.setattr(journal, "time", SimpleNamespace(monotonic=lambda: clock.append(clock.pop() + 1) or clock[0]))
+    solve(PROBLEM, 4, "greedy", checkpoint=file)
+    assert stored == [0, 1, 2, 3]

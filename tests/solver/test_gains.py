@@ -94,3 +94,9 @@ def test_hops_that_change_beyond_the_repaired_subtree(backend):
     check_against_reference(
         trip(network, ["s"], "t", gpuint.NonRetreating(1), penalty=2e-4, objective="capture"), [], backend
     )
+
+
+def test_the_rise_is_the_gain_against_a_sharp_evader(backend):
+    problem = trip(grid(7, 0), {0: 1, 6: 3}, 31, gpuint.LeastCost(0.5), penalty=1)
+    rise = gpuint.Solver(problem, backend)._engine.outlook((), np.arange(168), Mode.ESTIMATE).rise
+    assert rise == pytest.approx(gpuint.Solver(problem.with_lam(INF)).gains(), abs=1e-12)

@@ -123,7 +123,9 @@ def test_gains_keep_their_digits_when_the_value_is_tiny(backend, seed, objective
     tails = np.append(np.arange(1, 40), random.integers(0, 40, 80))
     heads = np.clip(tails + np.append(-random.integers(1, 4, 39), random.integers(-4, 8, 80)), 0, 39)
     network = gpuint.Network(tails, heads, random.choice([0, 1e-8, 1, 1e9], len(tails)))
-    problem = trip(network, [25, 30], 0, LeastCost(50), penalty=1e9, detection=0.3, objective=objective, interdict="roads")
+    problem = trip(
+        network, [25, 30], 0, LeastCost(50), penalty=1e9, detection=0.3, objective=objective, interdict="roads"
+    )
     solver = Solver(problem, backend)
     value, fresh = solver.value(), np.array([solver.value([road]) for road in range(problem.n_candidates)])
     assert (np.abs(value + solver.gains() - fresh) <= 1e-9 * np.maximum(value, fresh)).all()

@@ -109,3 +109,10 @@ def test_memory_stays_within_the_budget_however_many_evaders(name):
     tracemalloc.stop()
     assert peak <= budget
     assert np.allclose(gains, expected, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("algorithm", ["greedy", "exact", "screened", "search"])
+def test_a_refusal_comes_before_any_solve(quick, algorithm, monkeypatch):
+    monkeypatch.setattr(base.Backend, "factorise", None)
+    with pytest.raises(gpuint.TooLargeError, match="'betweenness'"):
+        gpuint.solve(gpuint.paper_grid(), 1, algorithm, quick, memory="10kB")

@@ -81,3 +81,10 @@ def test_greedy_steps(backend, name):
 @pytest.mark.parametrize("name", ["berlin", "ChicagoSketch"])
 def test_sampled_gains(backend, name, model, options):
     check_against_fresh_solves(problem_of(name, model, **options), [100], backend, sample=10)
+
+
+@pytest.mark.parametrize("sharpness", [1, 3, 30])
+def test_overrated_candidates_do_not_crowd_the_winner_off_the_shortlist(quick, sharpness):
+    problem = problem_of("rome", lam=sharpness * case("rome")[0]["lam"], evaders=1)
+    greedy, screened = (gpuint.solve(problem, 10, algorithm, quick) for algorithm in ("greedy", "screened"))
+    assert screened.value - screened.baseline >= 0.99 * (greedy.value - greedy.baseline)

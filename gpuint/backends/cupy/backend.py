@@ -53,7 +53,7 @@ class CupyBackend(NumbaBackend):
 
     def _gains(self, step: Step, candidates: Ints, mode: Mode) -> Gains:
         graph, routes, device = step.graph, step.routes, self._device
-        result = Gains(np.zeros(len(candidates)), np.zeros(len(candidates)))
+        result = Gains.zeros(len(candidates))
         slot_at = pointers(1 + np.diff(graph.in_ptr)[routes.order])
         first, last = routes.first[candidates], routes.last[candidates]
         slots = slot_at[last] - slot_at[first] + np.diff(graph.member_ptr)[candidates]
@@ -77,7 +77,8 @@ class CupyBackend(NumbaBackend):
                 room //= 2
                 _log.info("The GPU ran out of memory. Going on in batches of %s.", format_size(room))
             else:
-                result.gain[part], result.cut[part], done = *found, part.stop
+                result.part(part).fill(found)
+                done = part.stop
         return result
 
     def _hold(self, step: Step, slot_at: Ints, mode: Mode) -> Resident:

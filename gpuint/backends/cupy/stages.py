@@ -26,7 +26,7 @@ class Batch(NamedTuple):
     hops: Any  # [pairs] empty unless use_hops
     spare: Any  # [pairs]
     slot: Any  # [slots]
-    summary: Any  # [batch, 5] changed rows, their arcs, their visits, share cut off, spoiled
+    summary: Any  # [batch, 6] changed rows, their arcs, their visits, share cut off, rise, spoiled
 
 
 class Changes(NamedTuple):
@@ -79,12 +79,12 @@ def run_batch(
     """``room`` is how many bytes the dense stacks and the eliminations may take at a time."""
     count, pair_ptr, slot_ptr = len(candidates), pointers(pairs), pointers(slots)
     buffers = [device.empty(int(pair_ptr[-1]) * used) for used in (1, held.routes.use_hops, 1)]
-    slot, summary = device.empty(int(slot_ptr[-1]), np.int32), device.empty((count, 5))
+    slot, summary = device.empty(int(slot_ptr[-1]), np.int32), device.empty((count, 6))
     batch = device.struct(Batch(candidates, pair_ptr, slot_ptr, held.slot_at, *buffers, slot, summary))  # type: ignore[call-arg]
     if pair_ptr[-1]:
         device.per_block("repair_distances", count, held.graph, held.routes, batch)
     device.per_block("find_rows", count, held.graph, held.routes, held.chain, batch)
-    rows, entries, visits, cut, spoiled = summary.get().T
+    rows, entries, visits, cut, rise, spoiled = summary.get().T
 
     rows = rows.astype(np.int64)
     total, empty = int(rows.sum()), device.empty
@@ -94,7 +94,7 @@ def run_batch(
     )
     device.per_block("write_rows", count, held.graph, held.routes, held.chain, batch, changes)
     if mode == Mode.ESTIMATE:
-        return Gains(changes.gain.get(), cut)
+        return Gains(changes.gain.get(), cut, rise)
 
     due = (visits > 0) & (spoiled == 0)  # where no changed row is visited, the first order is exactly 0
     padded = 1 << np.ceil(np.log2(np.maximum(rows, 1))).astype(np.int64)
@@ -107,7 +107,7 @@ def run_batch(
         benches = held.benches._replace(member=again, room=empty((blocks, held.benches.stride)), count=len(again))
         device.per_block("refactor", blocks, held.graph, held.chain, held.fronts, changes, device.struct(benches))
         gain = changes.gain.get()
-    return Gains(np.where(spoiled > 0, np.nan, gain), cut)
+    return Gains(np.where(spoiled > 0, np.nan, gain), cut, rise)
 
 
 def _stack_bytes(size: Ints) -> Ints:

@@ -110,7 +110,7 @@ class NumbaBackend(Backend):
 
     def gains(self, step: Step, candidates: Ints, mode: Mode) -> Gains:
         graph, routes, chain, _ = step
-        result = Gains(np.zeros(len(candidates)), np.zeros(len(candidates)))
+        result = Gains.zeros(len(candidates))
         small = len(self.arcs) <= _THREADS_ABOVE_ARCS
         threads = 1 if small else self.resources.threads
         if mode == Mode.ESTIMATE:
@@ -147,7 +147,7 @@ class NumbaBackend(Backend):
                 for part in queue:
                     if stop.is_set():
                         break
-                    run(candidates[part], Gains(result.gain[part], result.cut[part]))
+                    run(candidates[part], result.part(part))
             except BaseException:  # Ctrl-C reaches the calling thread only
                 stop.set()
                 raise

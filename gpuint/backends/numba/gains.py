@@ -76,7 +76,7 @@ def estimate_gains(
     graph: Graph, routes: Routes, chain: Chain, draft: Draft, rows: Rows, candidates: Ints, out: Gains
 ) -> None:
     for i in range(len(candidates)):
-        count, out.cut[i], _ = apply_candidate(graph, routes, chain, draft, rows, candidates[i] + 0)
+        count, out.cut[i], out.rise[i], _ = apply_candidate(graph, routes, chain, draft, rows, candidates[i] + 0)
         for k in range(count):
             out.gain[i] += chain.visits[draft.changed[k]] * draft.residual[k]
         restore_rows(graph.out_ptr, chain, draft.changed, count, rows)
@@ -98,7 +98,7 @@ def exact_gains(
 ) -> None:
     fronts, tree, changed, due = solved.fronts, solved.tree, draft.changed, bench.due
     for i in range(len(candidates)):
-        count, out.cut[i], spoiled = apply_candidate(graph, routes, chain, draft, rows, candidates[i] + 0)
+        count, out.cut[i], out.rise[i], spoiled = apply_candidate(graph, routes, chain, draft, rows, candidates[i] + 0)
         gain, visited, moves = np.nan, False, False
         for k in range(count):
             visited |= chain.visits[changed[k]] > 0.0

@@ -131,10 +131,10 @@ def _drifted(graph: Graph, draft: Draft, node: int) -> bool:
 @kernel
 def apply_candidate(
     graph: Graph, routes: Routes, chain: Chain, draft: Draft, rows: Rows, candidate: int
-) -> tuple[int, float, bool]:
+) -> tuple[int, float, float, bool]:
     """Write a candidate's changed rows into ``rows``, and list them in ``draft``.
 
-    Returns their number, the share of sources cut off, and whether the change reached beyond the repaired range.
+    Returns their number, the ``cut`` and ``rise`` of ``Gains``, and whether the change reached beyond the range.
     """
     first, last = routes.first[candidate] + 0, routes.last[candidate] + 0
     length, dist, hops = draft.length, draft.dist, draft.hops
@@ -148,7 +148,7 @@ def apply_candidate(
                 draft.tight[arc] = 1.0 if _slack(length[arc], dist[node], dist[graph.head[arc]]) == 0.0 else np.inf
         _settle(graph, routes, draft, first, last, draft.tight, hops)
 
-    count, cut, spoiled = 0, 0.0, False
+    count, cut, rise, spoiled = 0, 0.0, 0.0, False
     for k in range(_list_suspects(graph, routes, draft, candidate)):
         at = uintp(draft.changed[uintp(k)])
         begin, end, changed = uintp(graph.out_ptr[at]), uintp(graph.out_ptr[at + uintp(1)]), False
@@ -188,8 +188,10 @@ def apply_candidate(
         length[graph.member[k]] = routes.length[graph.member[k]]
     for k in range(first, last):
         at = uintp(routes.order[uintp(k)])
+        if chain.start[at] > 0.0 and dist[at] < np.inf:
+            rise += chain.start[at] * (dist[at] - routes.dist[at])
         dist[at], hops[at] = routes.dist[at], routes.hops[at]
-    return count, cut, spoiled
+    return count, cut, rise, spoiled
 
 
 @device

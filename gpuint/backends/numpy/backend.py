@@ -33,7 +33,7 @@ class NumpyBackend(Backend):
         return Mode.LOW_RANK
 
     def gains(self, step: Step, candidates: Ints, mode: Mode) -> Gains:
-        result = Gains(np.zeros(len(candidates)), np.zeros(len(candidates)))
+        result = Gains.zeros(len(candidates))
         factor = None
         if mode == Mode.LOW_RANK or (mode == Mode.REFACTOR and self.arcs.nodes <= _SMALL_NETWORK):
             factor = self._for_columns(step)
@@ -43,7 +43,7 @@ class NumpyBackend(Backend):
             gain = self._solve(step, changes, mode, factor)
             if mode != Mode.ESTIMATE:
                 gain[changes.spoiled] = np.nan
-            result.gain[batch], result.cut[batch] = gain, changes.cut
+            result.part(batch).fill(Gains(gain, changes.cut, changes.rise))
         return result
 
     def _for_columns(self, step: Step) -> Rounds | SuperLU:

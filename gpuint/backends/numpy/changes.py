@@ -15,6 +15,7 @@ from gpuint.chain.system import row_totals
 class Changes(NamedTuple):
     row_ptr: Ints  # [candidates + 1]
     cut: Floats  # [candidates]
+    rise: Floats  # [candidates]
     spoiled: Bools  # [candidates] the change reaches beyond the repaired range
     node: Ints  # [rows]
     residual: Floats  # [rows] what the new row adds to the node's value to go, all else equal
@@ -126,9 +127,10 @@ def find_changes(step: Step, candidates: Ints) -> Changes:
     pay = np.where(hit, chain.pay_hit[arc], chain.pay[arc])
     reward = row_totals(prob, pay, row, len(node), if_empty=chain.stranded)
     residual = reward - chain.reward[node] + sum_by(row, delta * chain.togo[head], len(node))
-    lost = np.isinf(repair.dist[len(routes.dist) :])
-    cut = sum_by(repair.which[lost], chain.start[repair.node[lost]], count)
+    share, longer = chain.start[repair.node], repair.dist[len(routes.dist) :] - routes.dist[repair.node]
+    cut = sum_by(repair.which, share * np.isinf(longer), count)
+    rise = sum_by(repair.which, share * np.where(np.isinf(longer), 0.0, longer), count)
     nonzero = delta != 0
     row_ptr = pointers(np.bincount(rows.which[kept], minlength=count))
     entry_ptr = pointers(np.bincount(row[nonzero], minlength=len(node)))
-    return Changes(row_ptr, cut, spoiled, node, residual, entry_ptr, head[nonzero], delta[nonzero])
+    return Changes(row_ptr, cut, rise, spoiled, node, residual, entry_ptr, head[nonzero], delta[nonzero])

@@ -30,7 +30,7 @@ __device__ bool drifted(const View& view, int node) {
     return view.hops(node) > 0.0 && (least > view.dist(node) * (1.0 + DRIFT) || fewest != view.hops(node));
 }
 
-struct Tally { double rows, entries, visits, cut, spoiled; };
+struct Tally { double rows, entries, visits, cut, rise, spoiled; };
 
 __device__ int examine(const View& view, const Chain& chain, int node, Tally& tally) {
     if (view.routes.use_hops && !view.inside(node) && drifted(view, node)) tally.spoiled += 1.0;
@@ -42,13 +42,14 @@ __device__ int examine(const View& view, const Chain& chain, int node, Tally& ta
     return node;
 }
 
-// One block for each candidate. Its summary is the five sums of Tally.
+// One block for each candidate. Its summary is the six sums of Tally.
 extern "C" __global__ void find_rows(Graph graph, Routes routes, Chain chain, Batch batch) {
     View view(graph, routes, batch, blockIdx.x);
     int* slots = batch.slot + batch.slot_ptr[blockIdx.x];
-    Tally tally = {0.0, 0.0, 0.0, 0.0, 0.0};
+    Tally tally = {};
     for (int rank = view.first + threadIdx.x; rank < view.last; rank += blockDim.x) {
         int node = routes.order[rank];
+        if (view.dist(node) < infinity()) tally.rise += chain.start[node] * (view.dist(node) - routes.dist[node]);
         int* slot = slots + (batch.slot_at[rank] - batch.slot_at[view.first]);
         *slot++ = examine(view, chain, node, tally);
         for (int k = graph.in_ptr[node]; k < graph.in_ptr[node + 1]; ++k) {
@@ -63,10 +64,10 @@ extern "C" __global__ void find_rows(Graph graph, Routes routes, Chain chain, Ba
         bool look = !view.inside(graph.head[arc]) && speaks_for_tail(view, arc);
         slots[k] = look ? examine(view, chain, graph.tail[arc], tally) : -1;
     }
-    const double parts[5] = {tally.rows, tally.entries, tally.visits, tally.cut, tally.spoiled};
-    for (int k = 0; k < 5; ++k) {
+    const double parts[6] = {tally.rows, tally.entries, tally.visits, tally.cut, tally.rise, tally.spoiled};
+    for (int k = 0; k < 6; ++k) {
         double total = block_sum(parts[k]).total;
-        if (threadIdx.x == 0) batch.summary[5LL * blockIdx.x + k] = total;
+        if (threadIdx.x == 0) batch.summary[6LL * blockIdx.x + k] = total;
     }
 }
 
