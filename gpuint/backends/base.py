@@ -19,6 +19,9 @@ from gpuint.chain.system import Factor, Matrix
 from gpuint.model.arcs import Arcs
 
 _ITERATE_ABOVE_NODES = 600_000
+_PLAN_BYTES_PER_ARC = 170
+_CACHE_PARTS = 8
+_MOST_CACHE_BYTES = 1 << 30
 
 EXACT_JOB = "An exact step over all candidates"
 USE_SCREENED = "use algorithm 'screened' or 'betweenness'"
@@ -47,6 +50,17 @@ class Backend(ABC):
     def __init__(self, arcs: Arcs, resources: Resources) -> None:
         self.arcs, self.resources = arcs, resources
         self.structure = Structure(arcs)
+        self.plan_bytes = _PLAN_BYTES_PER_ARC * (len(arcs) + arcs.nodes)
+        self.cache_bytes = min(resources.memory // _CACHE_PARTS, _MOST_CACHE_BYTES)
+
+    @property
+    def room(self) -> int:
+        """The bytes of the budget that one evader's arrays and the solver's cache leave for a step."""
+        return self.resources.memory - self.cache_bytes - self.plan_bytes
+
+    def require_room(self, size: float) -> None:
+        if size > self.room:
+            self.resources.require((size + self.plan_bytes) / (1 - 1 / _CACHE_PARTS), EXACT_JOB, USE_SCREENED)
 
     def compile(self, loop: Callable[..., Any]) -> Callable[..., Any]:
         return loop

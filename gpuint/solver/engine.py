@@ -25,8 +25,6 @@ from gpuint.solver.triage import worth_repairing
 __all__ = ["Engine", "Mode", "problem_size"]
 
 _PLANS_KEPT = 2
-_CACHE_BYTES = 1 << 30
-_BYTES_PER_ARC = 150
 
 
 def problem_size(problem: Problem) -> int:
@@ -44,7 +42,7 @@ class Engine:
         self.backend = choice.load(choice.choose(backend, self.size, steps))(self.arcs, resources)
         self.walkers = [Walker(self.terms, journey) for journey in problem._journeys]
         self.by_cost = problem.objective == "cost"
-        self._cache = Cache(min(resources.memory // 8, _CACHE_BYTES))
+        self._cache = Cache(self.backend.cache_bytes)
         self._recent: deque[frozenset[int]] = deque()
 
     @cached_property
@@ -72,7 +70,7 @@ class Engine:
 
     def states(self, plan: Plan) -> Iterator[State]:
         """Each evader under a plan. The latest plans are kept, so a step starts from its predecessor's check."""
-        size = _BYTES_PER_ARC * (len(self.arcs) + self.arcs.nodes)
+        size = self.backend.plan_bytes
         self.resources.require(size, "Solving a plan on this network", "use algorithm 'betweenness' without its value")
         key, hit = frozenset(plan), self.terms.hit(plan)
         if key in self._recent:

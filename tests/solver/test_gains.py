@@ -72,7 +72,7 @@ def test_few_candidates_are_solved_from_scratch(backend, monkeypatch):
             assert len(calls) <= 0.04 * 528
 
 
-@pytest.mark.parametrize("budget", ["120kB", "300kB"], ids=["no room for labels", "small batches"])
+@pytest.mark.parametrize("budget", ["270kB", "400kB"], ids=["no room for labels", "small batches"])
 def test_a_small_budget_gives_the_same_gains(backend, budget):
     problem = gpuint.paper_grid(1)
     small, large = (gpuint.Solver(problem, backend, memory=memory).gains([3]) for memory in (budget, "1GB"))

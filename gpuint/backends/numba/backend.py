@@ -12,11 +12,11 @@ import numpy as np
 
 from gpuint._arrays import Floats, Ints, batches
 from gpuint._resources import format_size
-from gpuint.backends.base import DIRECT_JOB, EXACT_JOB, USE_BETWEENNESS, USE_SCREENED, Backend, Mode, Step
+from gpuint.backends.base import DIRECT_JOB, USE_BETWEENNESS, Backend, Mode, Step
 from gpuint.backends.numba import gains as kernels
 from gpuint.backends.numba.frontal import Bench, FrontalFactor, Rows
 from gpuint.backends.numba.jit import kernel
-from gpuint.backends.numba.lowrank import LARGEST, Desk, Labels, fill_labels
+from gpuint.backends.numba.lowrank import Desk, Labels, fill_labels
 from gpuint.backends.numba.paths import FollowedPaths
 from gpuint.backends.numba.repair import Draft
 from gpuint.backends.numba.symbolic import Analysis, Fronts
@@ -94,16 +94,16 @@ class NumbaBackend(Backend):
         nodes = self.arcs.nodes
         if nodes > _GUESS_ABOVE_NODES:
             loops = max(0, self.structure.pattern.nnz // 2 - nodes)
-            self.resources.require(16.0 * nodes * max(self.structure.core / 2, loops**0.5), EXACT_JOB, USE_SCREENED)
+            self.require_room(16.0 * nodes * max(self.structure.core / 2, loops**0.5))
         size, lean = (self._shared_bytes(mode) + self._thread_bytes() for mode in (Mode.LOW_RANK, Mode.REFACTOR))
-        if lean <= self.resources.memory < size and len(self.arcs) <= _LEAN_UP_TO_ARCS:
-            _log.info("The memory budget is below the %s that a fast step needs, so steps are slow.", format_size(size))
+        if lean <= self.room < size and len(self.arcs) <= _LEAN_UP_TO_ARCS:
+            _log.info("The memory budget is %s short of a fast step, so steps are slow.", format_size(size - self.room))
             return Mode.REFACTOR
-        self.resources.require(size, EXACT_JOB, USE_SCREENED)
+        self.require_room(size)
         return Mode.LOW_RANK
 
     def _shared_bytes(self, mode: Mode) -> int:
-        return 2 * self.analysis.factor_bytes + self.analysis.label_bytes * (mode == Mode.LOW_RANK)
+        return 3 * self.analysis.factor_bytes + self.analysis.label_bytes * (mode == Mode.LOW_RANK)
 
     def _thread_bytes(self) -> int:
         return 40 * len(self.arcs) + 100 * self.arcs.nodes + self.analysis.work_bytes
@@ -114,19 +114,18 @@ class NumbaBackend(Backend):
         small = len(self.arcs) <= _THREADS_ABOVE_ARCS
         threads = 1 if small else self.resources.threads
         if mode == Mode.ESTIMATE:
-            threads = max(1, min(threads, self.resources.memory // (2 * (40 * len(self.arcs) + 60 * self.arcs.nodes))))
+            threads = max(1, min(threads, self.room // (2 * (40 * len(self.arcs) + 60 * self.arcs.nodes))))
 
             def prepare() -> Callable[[Ints, Gains], None]:
                 room = Draft.of(routes), _rows(chain)
                 return lambda part, out: kernels.estimate_gains(graph, routes, chain, *room, part, out)
 
         else:
-            # Three quarters of the budget are ours: the solver's cache has the rest.
-            spare = self.resources.memory * 3 // 4 - self._shared_bytes(mode) - self._thread_bytes()
+            spare = self.room - self._shared_bytes(mode) - self._thread_bytes()
             keep = self.analysis.update_bytes <= spare // 2
             spare -= self.analysis.update_bytes * keep
             desk = int(np.clip(spare // 64, 16 * 64, _DESK_ROOM)) if mode == Mode.LOW_RANK else 0
-            threads = max(1, min(threads, 1 + spare // (self._thread_bytes() + 16 * desk + 8 * LARGEST**2)))
+            threads = max(1, min(threads, 1 + spare // (self._thread_bytes() + 48 * desk)))
             solved = self._solve(chain, keep, mode == Mode.LOW_RANK, threads)
             if not already_compiled():
                 _log.info("Compiling the CPU kernels. That takes up to a minute, and is kept for later runs.")

@@ -43,7 +43,7 @@ class Desk(NamedTuple):
     @classmethod
     def of(cls, nodes: int, room: int) -> "Desk":
         size = min(nodes, LARGEST)
-        floats = [np.empty(count) for count in (size * size, room, room, size, size)]
+        floats = [np.empty(count) for count in (min(size * size, room), room, room, size, size)]
         return cls(*floats, *(np.zeros(count, np.int64) for count in (size, nodes, nodes, nodes, WORDS)))
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpuint._arrays import Floats, Ints, batches, sum_by
-from gpuint.backends.base import EXACT_JOB, USE_SCREENED, Backend, Mode, Step
+from gpuint.backends.base import Backend, Mode, Step
 from gpuint.backends.numpy.changes import Changes, find_changes
 from gpuint.backends.numpy.elimination import Rounds, SuperLU
 from gpuint.backends.numpy.lowrank import solve_changes
@@ -28,16 +28,20 @@ class NumpyBackend(Backend):
         return quick if quick.sound else Rounds(self.arcs, matrix)
 
     def exact_mode(self) -> Mode:
-        size = 2 * self.structure.factor_bytes + 16 * _FEWEST_COLUMNS * self.arcs.nodes
-        self.resources.require(size, EXACT_JOB, USE_SCREENED)
+        self.require_room(2 * self.structure.factor_bytes + 16 * _FEWEST_COLUMNS * self.arcs.nodes)
         return Mode.LOW_RANK
+
+    @property
+    def _share(self) -> int:
+        """The bytes for each of a batch's changes, its columns of N and its stacks."""
+        return max(0, int(self.room - 2 * self.structure.factor_bytes)) // 3
 
     def gains(self, step: Step, candidates: Ints, mode: Mode) -> Gains:
         result = Gains.zeros(len(candidates))
         factor = None
         if mode == Mode.LOW_RANK or (mode == Mode.REFACTOR and self.arcs.nodes <= _SMALL_NETWORK):
             factor = self._for_columns(step)
-        limit = min(_BATCH_ENTRIES, self.resources.memory // 4 // _BYTES_PER_ENTRY)
+        limit = min(_BATCH_ENTRIES, self._share // _BYTES_PER_ENTRY)
         for batch in batches(1 + most_entries(step.graph, step.routes, candidates), limit):
             changes = find_changes(step, candidates[batch])
             gain = self._solve(step, changes, mode, factor)
@@ -62,11 +66,11 @@ class NumpyBackend(Backend):
         matters = sum_by(which, visits, len(sizes)) > 0
         gain = np.where(matters, np.nan, 0.0)
         if factor is not None:
-            nodes = self.arcs.nodes
-            width = max(_FEWEST_COLUMNS, min(_COLUMN_BYTES, self.resources.memory // 4) // (16 * nodes))
+            nodes, room = self.arcs.nodes, self._share
+            width = max(_FEWEST_COLUMNS, min(_COLUMN_BYTES, room) // (16 * nodes))
             # Beyond this size a dense solve costs more than a sparse one from scratch.
             wanted = np.flatnonzero(matters & (sizes <= min(width, 32 + 3 * math.sqrt(nodes))))
-            gain[wanted] = solve_changes(step.chain, changes, wanted, factor, width)
+            gain[wanted] = solve_changes(step.chain, changes, wanted, factor, width, room)
         return gain
 
 

@@ -9,6 +9,7 @@ from gpuint.backends.numpy.elimination import Rounds, SuperLU
 from gpuint.chain.step import AMPLIFICATION, ROUNDING, TOLERATED, Chain
 
 _STACK_ENTRIES = 1 << 18
+_BYTES_PER_ENTRY = 32
 _SIZES = np.array([1, 4, 10, 20, *np.geomspace(32, 1 << 20, 50).round().astype(int)])
 """Systems are padded to one of these: few stacks for small ones, little padding for large ones."""
 
@@ -22,8 +23,13 @@ class _Columns:
         self.column[nodes] = np.arange(len(nodes))
 
 
-def solve_changes(chain: Chain, changes: Changes, wanted: Ints, factor: Rounds | SuperLU, width: int) -> Floats:
-    """``x[K] @ inv(I - dM[K, :] @ N[:, K]) @ r`` for each wanted candidate, holding ``width`` columns of N at most."""
+def solve_changes(
+    chain: Chain, changes: Changes, wanted: Ints, factor: Rounds | SuperLU, width: int, room: int
+) -> Floats:
+    """``x[K] @ inv(I - dM[K, :] @ N[:, K]) @ r`` for each wanted candidate.
+
+    At most ``width`` columns of N are held at a time, and a stack takes about ``room`` bytes.
+    """
     gain, sizes = np.empty(len(wanted)), np.diff(changes.row_ptr)[wanted]
     padded = _SIZES[np.searchsorted(_SIZES, sizes)]
     which, rows = expand(changes.row_ptr[wanted], changes.row_ptr[wanted + 1])
@@ -37,7 +43,7 @@ def solve_changes(chain: Chain, changes: Changes, wanted: Ints, factor: Rounds |
         for size in np.unique(padded[start:stop]):
             alike = start + np.flatnonzero(padded[start:stop] == size)
             entries = np.diff(changes.entry_ptr[changes.row_ptr])[wanted[alike]]
-            for part in batches(size * (size + entries), _STACK_ENTRIES):
+            for part in batches(size * (size + entries + 8), min(_STACK_ENTRIES, room // _BYTES_PER_ENTRY)):
                 gain[alike[part]] = _solve_stack(chain, changes, wanted[alike[part]], int(size), columns)
         start = stop
         del columns
