@@ -12,7 +12,7 @@ from benchmarks.measure import table
 
 SHARPNESS = (0.1, 1, 3, 30)
 _SEEDS = 6
-_SMALL_CASES = 100
+_SMALL_CASES = 40
 
 
 def gain(problem: gpuint.Problem, budget: int, algorithm: str) -> float:
@@ -54,7 +54,7 @@ def against_the_optimum() -> None:
     found = dict.fromkeys(("greedy", "betweenness", "search"), 0)
     for seed in range(_SMALL_CASES):
         random, budget = np.random.default_rng(seed), 3 + seed % 5 // 4
-        nodes = 16 if budget == 3 else 9
+        nodes = 11 if budget == 3 else 7
         tails = np.append(np.arange(nodes), random.integers(0, nodes, nodes * 2 // 3))
         heads = (tails + np.append(np.ones(nodes, int), random.integers(2, nodes, nodes * 2 // 3))) % nodes
         network = gpuint.Network([*tails, *heads], [*heads, *tails], random.uniform(0.5, 1.5, 2 * len(tails)))

@@ -19,6 +19,7 @@ PLAN, EXISTING, SOURCE, TARGET = "#d7301f", "#7a0177", "#1a9850", "#fdb515"
 COLOURS = LinearSegmentedColormap.from_list("traffic", colormaps["Blues"](np.linspace(0.25, 1, 16)))
 
 _NAMED_UP_TO = 60
+_LETTER_WIDTH, _LINE_HEIGHT = 0.031, 0.055  # as shares of half the view
 _NUMBERED_UP_TO = 60
 _BACKGROUND_EDGES = 400_000
 _TRAFFIC_EDGES = 60_000
@@ -68,13 +69,16 @@ class Map:
         widths = 0.3 + (3.2 if thin else 4.5) * share
         style: dict[str, Any] = {"capstyle": "round", "zorder": 2, "rasterized": len(busy) > _VECTOR_EDGES}
         axes.add_collection(LineCollection(self._lines[busy], colors=COLOURS(share), linewidths=widths, **style))
-        marked = [(self._traffic.existing, EXISTING)] + [(self._traffic.step > 0, PLAN)] * (spots is not None)
+        marked = [(self._traffic.existing, EXISTING)] + [(self._traffic.step > 0, PLAN)] * (
+            spots is not None and not self._nodes
+        )
         for edges, colour in marked:
             axes.add_collection(
                 LineCollection(self._lines[edges], colors=colour, linewidths=3, capstyle="round", zorder=3)
             )
         self._draw_nodes(axes)
         if spots is not None:
+            axes.scatter(*spots.T, s=70 if self._nodes else 0, c=PLAN, zorder=4.5)
             self._number(axes, spots[:_NUMBERED_UP_TO])
 
     def spots(self, plan: tuple[int, ...]) -> Floats:
@@ -87,14 +91,29 @@ class Map:
         crowded = len(self._sources) + len(self._targets) > 40
         size, common = 14 if crowded and not self._small else 55, {"edgecolors": "black", "linewidths": 0.6}
         if self._small:
-            halo = [withStroke(linewidth=2.5, foreground="white")]
             axes.scatter(*self._xy.T, s=10, c="0.45", zorder=4)
-            for node, point in enumerate(self._xy):
-                name = printable(self._network._labels[node])[:18]
-                style = {"size": 8, "ha": "center", "parse_math": False, "zorder": 6, "path_effects": halo}
-                axes.annotate(name, point, (0, 7), textcoords="offset points", **style)
+            self._name_nodes(axes)
         axes.scatter(*self._xy[self._sources].T, s=size, c=SOURCE, zorder=5, **common)
         axes.scatter(*self._xy[self._targets].T, s=3.5 * size, c=TARGET, marker="*", zorder=5, **common)
+
+    def _name_nodes(self, axes: Any) -> None:
+        """Sources and targets are named first. Other names are left out where they would hide a name or a node."""
+        ends, unit = [*self._targets, *self._sources], self._xy / self._reach
+        style = {
+            "size": 8,
+            "ha": "center",
+            "parse_math": False,
+            "path_effects": [withStroke(linewidth=2.5, foreground="w")],
+        }
+        written: list[tuple[Floats, float]] = []
+        for node in dict.fromkeys([*ends, *range(len(unit))]):
+            name = printable(self._network._labels[node])[:18]
+            centre, half = unit[node] + [0, _LINE_HEIGHT], _LETTER_WIDTH * len(name) / 2
+            hides_name = any((np.abs(centre - other) < [half + its, _LINE_HEIGHT]).all() for other, its in written)
+            hides_node = (np.abs(unit - centre) < [half, _LINE_HEIGHT / 2]).all(axis=1).any()
+            if not hides_name and (node in ends or not hides_node):
+                written.append((centre, half))
+                axes.annotate(name, self._xy[node], (0, 7), textcoords="offset points", zorder=6, **style)
 
     def _number(self, axes: Any, spots: Floats) -> None:
         """Put each number on the first free place of a spiral around its spot, with a line back to it."""
