@@ -29,7 +29,7 @@ def timed(algorithm: str, family: str, edges: float) -> tuple[int, float, float,
 
 
 def yardstick(algorithm: str, family: str, edges: float) -> float | None:
-    """One Dijkstra run, or one plain evaluation. SciPy's factorisation of a large scale-free graph takes hours."""
+    """One Dijkstra run, or one plain evaluation. A large scale-free graph fills in too much to factorise."""
     plain = Plain(cases.problem_on(FAMILIES[family](edges)))
     if algorithm == "betweenness":
         return seconds(lambda: plain.distances(plain.cost), 3)
@@ -52,6 +52,7 @@ def main() -> None:
         for family in FAMILIES
         for edges in SIZES[algorithm]
         if family != "unit grid" or (algorithm != "greedy" and edges == SIZES[algorithm][-1])
+        if (algorithm, family, edges) != ("greedy", "scale-free", 1e5)  # fits in memory, but takes minutes a step
     ]
     table(["algorithm", "network", "edges", "time", "in yardsticks", "peak memory"], (row(*job) for job in jobs))
 
