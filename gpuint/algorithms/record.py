@@ -9,7 +9,7 @@ from gpuint._version import __version__
 from gpuint.algorithms.planner import Found, Options, Planner
 from gpuint.algorithms.result import Facts, Member, Outcome, Result
 from gpuint.model.evaders import Evader, FixedChain
-from gpuint.model.network import digest
+from gpuint.model.identity import digest
 from gpuint.model.problem import Problem
 
 LAZY_ABOVE_ARCS = 250_000

@@ -47,9 +47,8 @@ def _solve_shortlist(planner: Planner, plan: Plan, per_price: bool) -> tuple[Int
     gain[np.abs(gain) * price <= TIE * now.total] = 0.0
     traffic = engine.by_candidate(engine.traffic(whole))[candidates]
     order = np.lexsort([descending(key) for key in (traffic, gain, cut * engine.by_cost)])
-    by_gain, by_rise, later = (
-        _DEAR_SHORTLIST if arcs > _DEAR_ABOVE_ARCS or engine.backend.structure.core else _SHORTLIST
-    )
+    dear = arcs > _DEAR_ABOVE_ARCS or engine.backend.structure.core > 0  # then each takes about a whole solve
+    by_gain, by_rise, later = _DEAR_SHORTLIST if dear else _SHORTLIST
 
     rest = order[by_gain:]
     first = np.concatenate([order[:by_gain], rest[np.argsort(descending(rise)[rest], kind="stable")[:by_rise]]])

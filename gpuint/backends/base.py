@@ -83,8 +83,16 @@ class Backend(ABC):
             if sweep.complete:
                 return sweep
             if self.iterates:
-                return Iterative(matrix.sparse(self.arcs), sweep, walker.start(), lambda: self.direct(matrix))
+                return Iterative(
+                    matrix.sparse(self.arcs), sweep, walker.start(), lambda: self._give_up_iterating(matrix)
+                )
         return self.direct(matrix)
+
+    def _give_up_iterating(self, matrix: Matrix) -> Factor:
+        """Where iteration has failed for one plan it will for its neighbours, so they go straight to elimination."""
+        factor = self.direct(matrix)
+        self.iterates = False
+        return factor
 
     def direct(self, matrix: Matrix) -> Factor:
         self.resources.require(self.structure.factor_bytes, DIRECT_JOB, USE_BETWEENNESS)

@@ -109,9 +109,7 @@ def _iterate(
         for _ in range(_RESTARTS):
             size = np.abs(residual).max()
             if size > 0:
-                answer = (
-                    answer + size * bicgstab(matrix, residual / size, rtol=1e-6, maxiter=_ITERATIONS, M=operator)[0]
-                )
+                answer += size * bicgstab(matrix, residual / size, rtol=1e-6, maxiter=_ITERATIONS, M=operator)[0]
             residual = rhs - matrix @ answer
             if accurate(residual, answer):
                 return answer

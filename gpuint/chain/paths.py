@@ -58,9 +58,9 @@ class Paths:
         """Some arcs, among them all on least-cost paths, and the share of those paths that uses each."""
         tight = self.tight(hit)
         for kept in _leading_closer(tight) if tight.flat else [None]:
-            ptr, head, arc = (
-                tight[:3] if kept is None else (pointers(kept)[tight.ptr], tight.head[kept], tight.arc[kept])
-            )
+            ptr, head, arc = tight[:3]
+            if kept is not None:
+                ptr, head, arc = pointers(kept)[ptr], head[kept], arc[kept]
             nodes, share = len(tight.dist), np.zeros(len(head))
             scratch = np.zeros(nodes, np.int32), np.zeros(nodes, np.int32), np.zeros(nodes), np.zeros(nodes, np.int32)
             if self._spread(ptr, head, tight.start.copy(), share, *scratch):

@@ -11,7 +11,8 @@ from gpuint._errors import InputError
 from gpuint.io.options import ReadOptions, build
 from gpuint.io.scalars import integer, real
 from gpuint.io.text import excerpt, lines
-from gpuint.model.network import COLUMNS, Network, check_size, looks_geographic
+from gpuint.model.coordinates import looks_geographic
+from gpuint.model.network import COLUMNS, Network, check_size
 
 FAST_ABOVE_BYTES = 1_000_000
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from gpuint import _checks
 from gpuint._arrays import frozen
 from gpuint._errors import InputError
-from gpuint.model.network import Immutable
+from gpuint.model.identity import Immutable
 
 
 @dataclass(frozen=True)

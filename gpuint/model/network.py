@@ -1,6 +1,5 @@
 """The network: a multigraph with costs and evasion probabilities."""
 
-import hashlib
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -12,7 +11,9 @@ from gpuint import _checks
 from gpuint._arrays import Array, Floats, Ints, frozen
 from gpuint._errors import EdgeError, InputError, TooLargeError, warn
 from gpuint.model.arcs import Arcs
-from gpuint.model.labels import Labels, as_labels, number_nodes
+from gpuint.model.coordinates import locate, looks_geographic
+from gpuint.model.identity import Immutable, digest
+from gpuint.model.labels import as_labels, number_nodes
 
 MAX_EDGES = 200_000_000
 MAX_NODES = 200_000_000
@@ -28,15 +29,6 @@ _RANGES = {
     "protected": (0.0, 1.0, "true or false"),
     "probability": (0.0, np.finfo(float).max, "finite and 0 or more"),
 }
-
-
-class Immutable:
-    """Refuses to rebind a public attribute, since solvers cache what they derive from it."""
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in self.__dict__ and not name.startswith("_"):
-            raise AttributeError(f"A {type(self).__name__} cannot be changed. Build a new one.")
-        super().__setattr__(name, value)
 
 
 class Network(Immutable):
@@ -80,7 +72,7 @@ class Network(Immutable):
         self._columns = {name: self._edge_values(values, name) for name, values in (columns or {}).items()}
         self._zone = np.zeros(self.n_nodes, bool)
         self._zone[[self._labels.index(label, "zone") for label in zones]] = True
-        self._xy = _locate(self._labels, coordinates) if coordinates else None
+        self._xy = locate(self._labels, coordinates) if coordinates else None
         self._geographic = geographic
         self._origin: dict[str, Any] = {}
         closed = np.flatnonzero(np.isinf(self.cost))
@@ -222,14 +214,6 @@ def risk(evasion: Floats) -> Floats:
         return 0.0 - np.log(evasion)
 
 
-def looks_geographic(xy: Floats, *, stated: bool = False) -> bool:
-    """Drawing units also fit the range of degrees, but they are whole, or lie around (0, 0), which is open sea."""
-    known = xy[~np.isnan(xy).any(axis=1)]
-    if (np.abs(known) > [180, 90]).any():
-        return False
-    return stated or bool((known != known.round()).any() and np.hypot(*known.T).min() > 4.5)
-
-
 def check_size(nodes: int, edges: int, subject: str) -> None:
     if nodes > MAX_NODES or edges > MAX_EDGES:
         size = f"{nodes:,} nodes" if nodes > MAX_NODES else f"{edges:,} edges"
@@ -237,29 +221,3 @@ def check_size(nodes: int, edges: int, subject: str) -> None:
             f"{subject} has {size}. The limits are {MAX_NODES:,} nodes and {MAX_EDGES:,} edges; "
             "correct the count, or cut out a region."
         )
-
-
-def digest(*parts: Any) -> str:
-    result = hashlib.sha256()
-    for part in parts:
-        is_array = isinstance(part, np.ndarray)
-        data = np.ascontiguousarray(part).tobytes() if is_array else str(part).encode(errors="backslashreplace")
-        result.update(len(data).to_bytes(8, "little"))
-        result.update(data)
-    return result.hexdigest()
-
-
-def _locate(labels: Labels, coordinates: Mapping[Any, tuple[float, float]]) -> Floats:
-    xy = np.full((len(labels.array), 2), np.nan)
-    for label, point in coordinates.items():
-        node = labels.find(label)
-        if node is not None:
-            try:
-                x, y = point
-                xy[node] = float(x), float(y)
-            except (TypeError, ValueError):
-                raise InputError(f"Node {label!r} has the coordinates {point!r}. Give two numbers.") from None
-    xy[~np.isfinite(xy).all(axis=1)] = np.nan
-    if np.isnan(xy).all():
-        raise InputError(f"The coordinates place no node of the network, whose labels look like {labels[0]!r}.")
-    return frozen(xy)

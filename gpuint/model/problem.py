@@ -13,7 +13,8 @@ from gpuint._arrays import Bools, Floats, Ints, frozen
 from gpuint._errors import InputError
 from gpuint.model.candidates import KINDS, Candidates
 from gpuint.model.evaders import Evader, FixedChain, LeastRisk
-from gpuint.model.network import Immutable, Network, digest
+from gpuint.model.identity import Immutable, digest
+from gpuint.model.network import Network
 
 OBJECTIVES = ("cost", "capture")
 

@@ -54,9 +54,7 @@ def _cuts_from(engine: Engine, state: State, extra: Floats, sources: Ints, capac
     found = []
     for width in [level * reach for level in _LEVELS] + [np.inf] * removal:
         inside = np.flatnonzero((detour <= width) & np.isfinite(detour))
-        cuts = (
-            _minimum_cuts(engine, inside, sources, state.walker.target, capacity) if len(inside) <= _MOST_ARCS else []
-        )
+        cuts = len(inside) <= _MOST_ARCS and _minimum_cuts(engine, inside, sources, state.walker.target, capacity)
         if not cuts:
             break
         rise = min(float(detour[detour > width].min(initial=np.inf)), 1e3 * trip if removal else reach)

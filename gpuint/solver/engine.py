@@ -114,10 +114,8 @@ class Engine:
     def betweenness(self, plan: Plan, *, by_edge: bool = False) -> Floats:
         """The betweenness of each candidate, or of each edge. Only the arcs on least-cost paths are touched."""
         owner = self.arcs.edge if by_edge else self.candidates.owner
-        hit, result = (
-            self.terms.arcs_of(plan),
-            np.zeros(self.problem.network.n_edges if by_edge else self.candidates.count),
-        )
+        hit = self.terms.arcs_of(plan)
+        result = np.zeros(self.problem.network.n_edges if by_edge else self.candidates.count)
         for walker, paths in self.paths():
             arcs, share = paths.betweenness(hit)
             np.add.at(result, owner[arcs], walker.weight * share)

@@ -70,10 +70,8 @@ class Solver:
 
     def _gains_and_cuts(self, plan: Plan) -> tuple[Floats, Floats]:
         engine = self._engine
-        others, (gain, cut) = (
-            np.delete(np.arange(engine.candidates.count), plan),
-            np.zeros((2, engine.candidates.count)),
-        )
+        others = np.delete(np.arange(engine.candidates.count), plan)
+        gain, cut = np.zeros((2, engine.candidates.count))
         cut[others], gain[others], _ = engine.outlook(plan, others, Mode.LOW_RANK)
         if engine.by_cost and engine.can_cut:
             left = 1 - engine.score(plan).cut

@@ -9,7 +9,7 @@ from gpuint._errors import InputError, WriteError, warn
 from gpuint.algorithms.journal import Entries, read_checkpoint, write_checkpoint
 from gpuint.algorithms.result import Result
 from gpuint.io import store
-from gpuint.model.network import digest
+from gpuint.model.identity import digest
 
 
 class Folder:

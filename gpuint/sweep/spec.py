@@ -18,7 +18,8 @@ from gpuint.io.text import read_bytes
 from gpuint.io.toml import read_toml, tables
 from gpuint.io.trips import trip_sketches
 from gpuint.model.candidates import KINDS
-from gpuint.model.network import Network, digest
+from gpuint.model.identity import digest
+from gpuint.model.network import Network
 from gpuint.model.problem import OBJECTIVES
 
 Check = Callable[[Any, str], Any]

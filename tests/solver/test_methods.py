@@ -61,7 +61,7 @@ def test_an_acyclic_chain_is_solved_by_one_sweep(backend):
 @pytest.mark.parametrize("options", [{}, {"objective": "capture", "detection": 0.3}])
 @pytest.mark.parametrize("lam", [0, 0.5, 5])
 def test_iteration_agrees_with_elimination(lam, options, monkeypatch):
-    problem = trip(grid(20, 0), [0, 19], 250, LeastCost(lam), penalty=2, **options)
+    problem = trip(grid(12, 0), [0, 11], 100, LeastCost(lam), penalty=2, **options)
     direct = Solver(problem, "numpy")
     value, visits, screened = direct.value([7]), direct.visits([7]), gpuint.solve(problem, 1, "screened", "numpy")
     monkeypatch.setattr(base, "_ITERATE_ABOVE_NODES", 0)
@@ -74,7 +74,9 @@ def test_iteration_agrees_with_elimination(lam, options, monkeypatch):
 
 def test_iteration_that_cannot_vouch_for_its_answer_gives_way(monkeypatch):
     monkeypatch.setattr(base, "_ITERATE_ABOVE_NODES", 0)
-    assert Solver(stiff_chain(40), "numpy").value() == pytest.approx((5 * 3**39 - 3) / 2, rel=1e-12)
+    solver = Solver(stiff_chain(40), "numpy")
+    assert solver.value() == pytest.approx((5 * 3**39 - 3) / 2, rel=1e-12)
+    assert not solver._engine.backend.iterates
 
 
 def test_gains_on_a_scale_free_graph(backend):

@@ -57,9 +57,7 @@ class CupyBackend(NumbaBackend):
         slot_at = pointers(1 + np.diff(graph.in_ptr)[routes.order])
         first, last = routes.first[candidates], routes.last[candidates]
         slots = slot_at[last] - slot_at[first] + np.diff(graph.member_ptr)[candidates]
-        size = (
-            100 + 24.0 * (last - first) + 40 * slots + 8 * most_entries(graph, routes, candidates)
-        )  # at most, in bytes
+        size = 100 + 24.0 * (last - first) + 40 * slots + 8 * most_entries(graph, routes, candidates)  # bytes
 
         held = self._hold(step, slot_at, mode)
         spare = min(device.free_bytes() * 0.9, self.resources.memory - _bytes(held))

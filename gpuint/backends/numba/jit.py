@@ -1,4 +1,9 @@
-"""How kernels are compiled, and their access to BLAS."""
+"""How kernels are compiled, and their access to BLAS.
+
+Numba compiles a function again for each integer width and each literal that it is called with. Kernels therefore
+widen an int32 with ``+ 0`` and write a zero argument as ``n - n``. Indices cast to ``uintp`` skip the test for
+negative ones.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast

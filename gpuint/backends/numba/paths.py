@@ -174,11 +174,8 @@ class FollowedPaths(Paths):
         state = length.copy(), np.full(nodes, np.inf), np.zeros(nodes, bool), np.empty(nodes, np.int32)
         self._field = Field(*state, np.empty(room), np.empty(room, np.int32))
         self._waiting, self._hit = len(walker.sources), np.zeros(0, np.int64)
-        frontier.key[: self._waiting], frontier.item[: self._waiting], frontier.detour[walker.sources] = (
-            0,
-            walker.sources,
-            0,
-        )
+        frontier.key[: self._waiting] = frontier.detour[walker.sources] = 0
+        frontier.item[: self._waiting] = walker.sources
         self._farthest, self._width = float(frontier.dist[walker.sources].max()), 0.0
         self._usual = float(np.median(walker.lengths.free[:: len(arcs) // 1000 + 1]))
         added = self._grow(0.0)
