@@ -56,10 +56,8 @@ def choose_exactly(planner: Planner, plan: Plan, per_price: bool) -> int | None:
 
 def _step(planner: Planner, plan: Plan, per_price: bool) -> dict[str, Any]:
     def decide() -> dict[str, Any]:
-        unused = planner.allowed.copy()
-        unused[list(plan)] = False
         affordable = planner.affordable(plan)
-        candidates = np.flatnonzero(unused if _submodular(planner) else affordable)
+        candidates = np.flatnonzero(planner.unused(plan) if _submodular(planner) else affordable)
         outlook = planner.engine.outlook(planner.whole(plan), candidates, Mode.LOW_RANK)
         within = affordable[candidates]
         winner = confirmed_winner(
@@ -111,10 +109,11 @@ def bound(planner: Planner, plan: Plan) -> float | None:
     if not _submodular(planner):
         return None
     best = 1.0 if plan else planner.score(()).value
+    budget = planner.options.budget
+    if np.ptp(planner.price) == 0:
+        budget = float(planner.room(()) // planner.price[0] * planner.price[0])
     for size in range(len(plan)):
-        left, total, rate = planner.options.budget, planner.score(plan[:size]).total, 0.0
-        if np.ptp(planner.price) == 0:
-            left = float(planner.room(()) // planner.price[0] * planner.price[0])
+        left, total, rate = budget, planner.score(plan[:size]).total, 0.0
         for rate, price in _step(planner, plan[:size], True)["leaders"]:
             total, left = total + rate * min(price, left), left - min(price, left)
         best = min(best, total + rate * left)

@@ -79,11 +79,15 @@ class Planner:
         """What is left of the budget, with a hair to spare so that three prices of 0.1 fit in 0.3."""
         return self.options.budget * (1 + 1e-12) - self.spent(plan)
 
-    def affordable(self, plan: Plan) -> Bools:
-        room = self.room(plan)
-        mask = self.allowed.copy() if room >= self._dearest else self.allowed & (self.price <= room)
+    def unused(self, plan: Plan) -> Bools:
+        """The candidates that could join the plan, whatever their price."""
+        mask = self.allowed.copy()
         mask[list(plan)] = False
         return mask
+
+    def affordable(self, plan: Plan) -> Bools:
+        mask, room = self.unused(plan), self.room(plan)
+        return mask if room >= self._dearest else mask & (self.price <= room)
 
     def recall(self, kind: str, plan: Plan, decide: Callable[[], Any], work: float = 1.0) -> Any:
         """Decide something about a plan once, whatever the order of its members."""

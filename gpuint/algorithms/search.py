@@ -135,8 +135,7 @@ class _Search:
     def _cuts(self, plan: Plan, budget: float) -> list[Plan]:
         """Cuts that could join the plan, by exact gain for their price."""
         planner = self._planner
-        allowed = planner.allowed.copy()
-        allowed[list(plan)] = False
+        allowed = planner.unused(plan)
         found = planner.recall(
             f"cuts {budget!r}",
             plan,

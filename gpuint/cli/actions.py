@@ -15,7 +15,7 @@ from gpuint.cli.frame import FAILED, say
 from gpuint.cli.inputs import Task
 from gpuint.io import store
 from gpuint.report import canvas, words
-from gpuint.report.spreadsheet import write_rows
+from gpuint.report.spreadsheet import write_candidates
 
 _QUANTILES = (5, 25, 50, 75, 95)
 
@@ -38,10 +38,11 @@ def solve(task: Task, machine: MachineFlags, output: OutputFlags, values: bool, 
 def demo(lam: float, budget: int, seed: int, machine: MachineFlags, output: OutputFlags) -> None:
     problem = gpuint.paper_grid(lam, seed=seed)
     outputs.check(output, problem, [])
+    rivals = () if output.json else ("greedy", "betweenness")  # only the text mentions them
     with outputs.progress_bar() as progress:
         best, *others = (
             gpuint.solve(problem, budget, algorithm, progress=progress, **vars(machine))
-            for algorithm in ("search", "greedy", "betweenness")
+            for algorithm in ("search", *rivals)
         )
     if not output.json:
         print(f"The paper's grid: 100 nodes, 420 edges, and two evaders with lam {lam:g}.")
@@ -106,11 +107,7 @@ def rank(task: Task, by: str, top: int, machine: MachineFlags, as_json: bool, ou
         rows = [[str(k + 1), names[k], str(each.index), words.number(each.score)] for k, each in enumerate(ranked)]
         outputs.print_table(["Rank", problem.interdict[:-1].capitalize(), "Number", by.capitalize()], rows)
     if out is not None:
-        nodes = problem.interdict == "nodes"
-        cells = (
-            [k, each.index, *([each.label] if nodes else each.label), each.score] for k, each in enumerate(ranked, 1)
-        )
-        write_rows(out, ["rank", "index", *(["node"] if nodes else ["source", "target"]), by], cells)
+        write_candidates(out, problem.interdict, "rank", ranked, {by: "score"})
 
 
 def sweep(

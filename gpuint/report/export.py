@@ -9,7 +9,7 @@ from gpuint.algorithms.result import Result
 from gpuint.io import objects, store
 from gpuint.model.network import Network
 from gpuint.model.problem import Problem
-from gpuint.report.spreadsheet import write_rows
+from gpuint.report.spreadsheet import write_candidates
 from gpuint.report.traffic import Traffic
 
 _FAINTEST = 1e-6
@@ -18,13 +18,8 @@ _FAINTEST = 1e-6
 
 def write_csv(result: Result, path: store.FilePath) -> None:
     """Write the plan, one row for each step."""
-    nodes = result.interdict == "nodes"
     fields = ("price", "gain", "value", "cut_off", "value_of_rest")
-    rows = (
-        [k, step.index, *([step.label] if nodes else step.label), *(getattr(step, field) for field in fields)]
-        for k, step in enumerate(result.steps, 1)
-    )
-    write_rows(path, ["step", "index", *(["node"] if nodes else ["source", "target"]), *fields], rows)
+    write_candidates(path, result.interdict, "step", result.steps, {field: field for field in fields})
 
 
 def to_pandas(problem: Problem, result: Result) -> Any:

@@ -23,3 +23,20 @@ def write_rows(path: store.FilePath, heading: Sequence[str], rows: Iterable[Iter
     csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(map(_cell, row) for row in rows)
     text = buffer.getvalue()
     store.write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8
+
+
+def write_candidates(
+    path: store.FilePath, interdict: str, counter: str, entries: Iterable[Any], fields: dict[str, str]
+) -> None:
+    """Numbered rows of entries with an ``index`` and a ``label``. ``fields`` maps further columns to attributes."""
+    nodes = interdict == "nodes"
+    rows = (
+        [
+            k,
+            entry.index,
+            *([entry.label] if nodes else entry.label),
+            *(getattr(entry, name) for name in fields.values()),
+        ]
+        for k, entry in enumerate(entries, 1)
+    )
+    write_rows(path, [counter, "index", *(["node"] if nodes else ["source", "target"]), *fields], rows)

@@ -46,9 +46,11 @@ def share(host_slots: int, memory: int | str | None, threads: int | None) -> Res
     )
 
 
-def _work(job: Job, network: Network, topic: str, slots: dict[str | None, int], limits: tuple[Any, Any]) -> Done:
+def _work(arguments: bytes, network: Network) -> Done:
+    """Arguments travel as bytes, since Dask would search users' labels in them for the keys of tasks."""
     from distributed import get_worker
 
+    job, topic, slots, limits = pickle.loads(arguments)
     worker, sent = get_worker(), len(job.entries)
 
     def publish(entries: Entries) -> None:
@@ -87,7 +89,7 @@ class _Dispatcher:
                 slots[urlsplit(address).hostname] += threads
             arguments = pickle.dumps((job, self._topic, dict(slots), self._limits))
             future = self._client.submit(
-                _unpack, arguments, self._network(job.point.network), key=f"{self._topic}-{job.point.run}"
+                _work, arguments, self._network(job.point.network), key=f"{self._topic}-{job.point.run}"
             )
             self._flying[future.key] = future, job
             future.add_done_callback(self._inbox.put)
@@ -123,12 +125,6 @@ class _Dispatcher:
             with suppress(Exception):  # the cluster may be gone
                 self._client.unsubscribe_topic(self._topic)
                 self._client.cancel([future for future, _ in self._flying.values()])
-
-
-def _unpack(arguments: bytes, network: Network) -> Done:
-    """Arguments travel as bytes, since Dask would search users' labels in them for the keys of tasks."""
-    job, *rest = pickle.loads(arguments)
-    return _work(job, network, *rest)
 
 
 def run_on_cluster(ledger: Ledger, client: Any, memory: int | str | None, threads: int | None) -> None:

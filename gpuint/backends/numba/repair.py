@@ -13,8 +13,6 @@ from gpuint.backends.numba.jit import device, kernel
 from gpuint.chain.routing import NEVER, TIGHT
 from gpuint.chain.step import DRIFT, SAME, Chain, Graph, Routes
 
-SPOILED = -1
-
 
 class Draft(NamedTuple):
     """One thread's copy of the routing, which a candidate changes and then restores."""
