@@ -7,6 +7,7 @@ import gpuint
 from benchmarks import cases
 from benchmarks.baselines import Plain
 from benchmarks.measure import alone, brief, peak_mb, seconds, table, warm_up
+from gpuint.model.network import topology
 
 FAMILIES = {"grid": cases.grid, "unit grid": lambda edges: cases.grid(edges, unit=True), "scale-free": cases.scale_free}
 SIZES = {"greedy": (1e3, 1e4, 1e5, 1e7), "screened": (1e4, 1e5, 1e6), "betweenness": (1e5, 1e6, 1e7)}
@@ -24,7 +25,7 @@ def timed(algorithm: str, family: str, edges: float) -> tuple[int, float, float,
         except gpuint.TooLargeError as error:
             refused.append(error)
 
-    del problem.network._arcs  # sorting the edges is part of the job
+    del topology(problem.network).arcs  # sorting the edges is part of the job
     return problem.network.n_edges, seconds(work), peak_mb(), bool(refused)
 
 

@@ -10,7 +10,8 @@ from gpuint.algorithms.planner import Found, Options, Planner
 from gpuint.algorithms.result import Facts, Member, Outcome, Result
 from gpuint.model.evaders import Evader, FixedChain
 from gpuint.model.identity import digest
-from gpuint.model.problem import Problem
+from gpuint.model.network import network_fingerprint, provenance
+from gpuint.model.problem import Problem, problem_fingerprint
 
 LAZY_ABOVE_ARCS = 250_000
 """On a larger network, Betweenness leaves values until they are asked for: one costs more than its whole plan."""
@@ -39,13 +40,13 @@ def describe(problem: Problem) -> dict[str, Any]:
     network = problem.network
     size = {"nodes": network.n_nodes, "edges": network.n_edges, "directed": network.directed}
     return {
-        "network": network._origin | size | {"fingerprint": network._fingerprint},
+        "network": provenance(network) | size | {"fingerprint": network_fingerprint(network)},
         "evaders": [_evader(evader) for evader in problem.evaders],
         "penalty": _summary(problem.penalty),
         "detection": _summary(problem.detection),
         "price": _summary(problem.price),
         "protected": problem.protected.nonzero()[0],
-        "fingerprint": problem._fingerprint,
+        "fingerprint": problem_fingerprint(problem),
     }
 
 

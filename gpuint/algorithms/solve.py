@@ -17,7 +17,7 @@ from gpuint.algorithms.result import Interrupted, Result
 from gpuint.algorithms.screened import screened
 from gpuint.algorithms.search import search, steps_for
 from gpuint.io.store import FilePath
-from gpuint.model.problem import Problem
+from gpuint.model.problem import Problem, candidates_of, problem_fingerprint
 from gpuint.solver.engine import Engine, problem_size
 from gpuint.solver.solver import require_problem
 
@@ -60,13 +60,13 @@ def solve(
     _checks.one_of(algorithm, "algorithm", ALGORITHMS)
     options = Options(
         _checks.number(budget, "The budget"),
-        problem._candidates.plan(existing, "existing plan"),
+        candidates_of(problem).plan(existing, "existing plan"),
         bool(spend_all),
         bool(keep_connected),
         _checks.whole(seed, "The seed"),
         None if time_limit is None else _checks.number(time_limit, "The time limit", positive=True),
     )
-    journal = Journal() if checkpoint is None else Journal.on_disk(checkpoint, problem._fingerprint)
+    journal = Journal() if checkpoint is None else Journal.on_disk(checkpoint, problem_fingerprint(problem))
     engine = Engine(problem, backend, Resources.of(memory, threads), expected_steps(problem, budget, algorithm))
     return run(Planner(engine, options, journal, progress), algorithm, journal)
 
@@ -102,7 +102,7 @@ def evaluate(
 ) -> Result:
     """The result of a plan of your own, step by step, to be saved or drawn like any other."""
     require_problem(problem)
-    chosen, fixed = problem._candidates.plan(plan), problem._candidates.plan(existing, "existing plan")
+    chosen, fixed = candidates_of(problem).plan(plan), candidates_of(problem).plan(existing, "existing plan")
     if set(chosen) & set(fixed):
         raise InputError(
             f"Candidate {min(set(chosen) & set(fixed))} is in the plan and already in place. List it once."

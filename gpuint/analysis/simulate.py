@@ -10,7 +10,7 @@ from gpuint._arrays import Bools, Floats, Ints
 from gpuint._errors import TooLargeError
 from gpuint.chain.routing import Walker
 from gpuint.chain.terms import Terms
-from gpuint.model.problem import Problem
+from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.solver.solver import require_problem
 
 
@@ -43,8 +43,10 @@ def simulate(
     hit = terms.hit(terms.candidates.plan(plan))
     routes: list[list[int]] | None = [[] for _ in range(trips)] if keep_routes else None
     result = Simulation(np.zeros(trips), np.zeros(trips, bool), np.zeros(trips, np.int64), routes)
-    who = random.choice(len(problem._journeys), trips, p=[journey.weight for journey in problem._journeys])
-    for number, journey in enumerate(problem._journeys):
+    who = random.choice(
+        len(indexed_evaders(problem)), trips, p=[journey.weight for journey in indexed_evaders(problem)]
+    )
+    for number, journey in enumerate(indexed_evaders(problem)):
         _walk(Walker(terms, journey), hit, np.flatnonzero(who == number), random, max_steps, result)
     return result
 

@@ -10,7 +10,8 @@ from gpuint._errors import InputError
 from gpuint.chain.terms import Switch, Terms
 from gpuint.model.arcs import Arcs
 from gpuint.model.evaders import FixedChain, LeastRisk, NonRetreating
-from gpuint.model.problem import Journey
+from gpuint.model.network import topology
+from gpuint.model.problem import IndexedEvader
 
 TIGHT = 1e-12
 """Slack up to this share of the distance counts as none, so that 0.1 + 0.2 ties with 0.3."""
@@ -78,7 +79,7 @@ class Routing(NamedTuple):
 class Walker:
     """One evader on the arcs of a problem. Every model comes down to the few switches held here."""
 
-    def __init__(self, terms: Terms, journey: Journey) -> None:
+    def __init__(self, terms: Terms, journey: IndexedEvader) -> None:
         self.terms, self.arcs = terms, terms.arcs
         evader, self.sources, self.shares, self.target, self.weight = journey
         self.model = evader.model
@@ -120,13 +121,13 @@ class Walker:
         arcs, network = self.arcs, self.terms.problem.network
         weight = model.probabilities[arcs.edge]
         if weight.ndim == 2:
-            weight = np.where(arcs.tail == network._tail[arcs.edge], weight[:, 0], weight[:, 1])
+            weight = np.where(arcs.tail == topology(network).tail[arcs.edge], weight[:, 0], weight[:, 1])
         taken = usable & (weight > 0)
         visited = arcs.reached(self.sources, taken)
         trapped = np.flatnonzero(visited & ~arcs.reaching(self.target, taken))
         if len(trapped):
             raise InputError(
-                f"The FixedChain can get to node {network._labels[trapped[-1]]!r} but never from there to its target "
-                f"{network._labels[self.target]!r}. Give a path between them probabilities above 0."
+                f"The FixedChain can get to node {topology(network).labels[trapped[-1]]!r} but never from there to its target "
+                f"{topology(network).labels[self.target]!r}. Give a path between them probabilities above 0."
             )
         return np.where(taken & visited[arcs.tail], weight, 0.0)

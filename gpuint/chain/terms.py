@@ -8,8 +8,8 @@ import numpy as np
 from gpuint._arrays import Array, Bools, Floats, Ints
 from gpuint._errors import PrecisionError
 from gpuint.model.candidates import Plan
-from gpuint.model.network import risk
-from gpuint.model.problem import Problem
+from gpuint.model.network import risk, topology
+from gpuint.model.problem import Problem, candidates_of
 
 
 class Switch(NamedTuple):
@@ -27,8 +27,8 @@ class Terms:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.arcs = problem.network._arcs
-        self.candidates = problem._candidates
+        self.arcs = topology(problem.network).arcs
+        self.candidates = candidates_of(problem)
         self._members: dict[int, Ints] = {}
 
     def _by_arc(self, per_edge: Array) -> Array:

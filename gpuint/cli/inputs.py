@@ -15,7 +15,7 @@ from gpuint.io.options import ReadOptions
 from gpuint.io.read import read_network, sibling_coordinates
 from gpuint.io.scenario import Behaviour, make_problem
 from gpuint.io.trips import trip_sketches
-from gpuint.model.network import COLUMNS, Network
+from gpuint.model.network import COLUMNS, BaseNetwork, topology
 from gpuint.model.problem import Problem
 
 
@@ -46,7 +46,7 @@ def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, machine: Mach
     return Task(problem, candidates(problem, what.existing, what.existing_at))
 
 
-def _network(file: NetworkFlags, draws: bool) -> Network:
+def _network(file: NetworkFlags, draws: bool) -> BaseNetwork:
     if file.unit_cost and file.cost is not None:
         raise InputError("Give --cost or --unit-cost, not both.")
     options: dict[str, Any] = {name: getattr(file, f"{name}_column") for name in ("evasion", *COLUMNS)}
@@ -63,7 +63,7 @@ def _network(file: NetworkFlags, draws: bool) -> Network:
     )
 
 
-def _sketches(who: EvaderFlags, network: Network, options: ReadOptions) -> list[Sketch]:
+def _sketches(who: EvaderFlags, network: BaseNetwork, options: ReadOptions) -> list[Sketch]:
     ways = [bool(who.source or who.target), who.evaders is not None, who.trips is not None]
     if sum(ways) != 1 or bool(who.source) != bool(who.target):
         raise InputError("Say who travels, in one way: --source and --target, or --evaders FILE, or --trips FILE.")
@@ -75,7 +75,7 @@ def _sketches(who: EvaderFlags, network: Network, options: ReadOptions) -> list[
         return sketches_in(who.evaders, options)
     shares: dict[str, float] = defaultdict(float)
     for text in who.source or ():
-        weighted = network._labels.find(text) is None and re.fullmatch(r"(.*)=(\d*\.?\d+(?:e-?\d+)?)", text)
+        weighted = topology(network).labels.find(text) is None and re.fullmatch(r"(.*)=(\d*\.?\d+(?:e-?\d+)?)", text)
         label, share = (weighted[1], float(weighted[2])) if weighted else (text, 1.0)
         shares[label] += share
     return [Sketch("", shares, target) for target in who.target or ()]
@@ -103,7 +103,7 @@ def _labelled(problem: Problem, text: str) -> int:
     if problem.interdict == "nodes":
         return problem.candidate(text)
     pairs = [(text[: comma.start()], text[comma.end() :]) for comma in re.finditer(",", text)]
-    known = [pair for pair in pairs if all(problem.network._labels.find(end) is not None for end in pair)]
+    known = [pair for pair in pairs if all(topology(problem.network).labels.find(end) is not None for end in pair)]
     if not pairs or len(known) > 1:
         raise InputError(f"Cannot tell the two ends in {text!r}. Write FROM,TO, or give the candidate's number.")
     return problem.candidate(*(known or pairs)[0])

@@ -10,8 +10,8 @@ import numpy as np
 from gpuint._arrays import Floats
 from gpuint.backends import choice
 from gpuint.doctor import reference
+from gpuint.io.network import Network
 from gpuint.model.evaders import Evader, LeastCost, LeastRisk, NonRetreating
-from gpuint.model.network import Network
 from gpuint.model.problem import Problem
 from gpuint.solver.solver import Solver
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from gpuint._arrays import Array
 from gpuint._errors import InputError
-from gpuint.io.options import ReadOptions, build
+from gpuint.io.options import EdgeList, ReadOptions
 from gpuint.io.scalars import integer, real
 from gpuint.io.text import excerpt, lines
 from gpuint.model.coordinates import looks_geographic
-from gpuint.model.network import COLUMNS, Network, check_size
+from gpuint.model.network import COLUMNS, check_size
 
 FAST_ABOVE_BYTES = 1_000_000
 
@@ -22,7 +22,7 @@ def _records(data: bytes) -> Iterator[tuple[int, list[str]]]:
     return ((number, line.lower().split()) for number, line in lines(data) if line[0] not in "cC")
 
 
-def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> Network:
+def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> EdgeList:
     options.refuse(source, "tail", "head", "evasion", *COLUMNS)
     if isinstance(options.cost, str) and options.cost.lower() not in ("cost", "weight", "length"):
         raise InputError(f"{source} has no column {options.cost!r}. Its only one is 'cost', so leave that option out.")
@@ -45,7 +45,7 @@ def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> Networ
         raise InputError(f"{place(int(outside.argmax()))}: nodes run from 1 to {nodes}. Correct the arc or the header.")
     given = cost if options.cost is None or isinstance(options.cost, str) else options.cost
     more = {"directed": options.directed is not False, "geographic": options.geographic} | more
-    return build(place, tail, head, given, **more)
+    return EdgeList(place, tail, head, given, **more)
 
 
 def _read(data: bytes, source: str) -> tuple[Array, Array, Array]:

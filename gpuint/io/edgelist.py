@@ -6,9 +6,8 @@ from typing import Any
 from gpuint._errors import InputError, warn
 from gpuint.io import columns
 from gpuint.io.columns import Names, key
-from gpuint.io.options import ReadOptions, build
+from gpuint.io.options import EdgeList, ReadOptions
 from gpuint.io.table import Table
-from gpuint.model.network import Network
 
 _PAIRS = (
     ("source", "target"),
@@ -54,7 +53,7 @@ def find_ends(table: Table, options: ReadOptions) -> tuple[int, int]:
     return tail, head
 
 
-def to_network(table: Table, options: ReadOptions, ends: tuple[int, int] | None = None, **more: Any) -> Network:
+def to_edges(table: Table, options: ReadOptions, ends: tuple[int, int] | None = None, **more: Any) -> EdgeList:
     tail, head = ends or find_ends(table, options)
     names = ["" if k in (tail, head) and ends else name for k, name in enumerate(table.names)]
     values, used = {}, {tail, head}
@@ -67,7 +66,7 @@ def to_network(table: Table, options: ReadOptions, ends: tuple[int, int] | None 
     cost = _cost(table, names, options, used, "evasion" in values)
     evasion = values.pop("evasion", None)
     more = {"directed": options.directed is not False, "geographic": options.geographic} | more
-    return build(table.where, *table.ends(tail, head), cost, evasion, columns=values, **more)
+    return EdgeList(table.where, *table.ends(tail, head), cost, evasion, columns=values, **more)
 
 
 def _cost(table: Table, names: Names, options: ReadOptions, used: set[int], has_evasion: bool) -> Any:

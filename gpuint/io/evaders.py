@@ -14,7 +14,7 @@ from gpuint.io.store import FilePath
 from gpuint.io.text import read_bytes
 from gpuint.io.toml import read_toml, tables
 from gpuint.model.evaders import GUIDED_MODELS, Evader, FixedChain, Model
-from gpuint.model.network import Network
+from gpuint.model.network import BaseNetwork, topology
 
 if TYPE_CHECKING:
     from gpuint.io.table import Table
@@ -49,11 +49,11 @@ class Sketch(NamedTuple):
         given = self.model or (default if self.probabilities is None else FixedChain.name)
         return _checks.one_of(names.get(columns.key(str(given)), given), "model", MODELS)
 
-    def build(self, network: Network, model: str, lam: float | None, reactive: bool) -> Evader:
+    def build(self, network: BaseNetwork, model: str, lam: float | None, reactive: bool) -> Evader:
         try:
             if not isinstance(self.reactive, bool | None):
                 raise InputError(f"reactive must be true or false, not {self.reactive!r}.")
-            chosen, labels = self._model(network, model, lam), network._labels
+            chosen, labels = self._model(network, model, lam), topology(network).labels
             shares: dict[Any, float] = defaultdict(float)
             for label, share in Evader(self.sources, None, chosen).sources.items():
                 shares[labels[labels.index(label, "source")]] += share
@@ -62,7 +62,7 @@ class Sketch(NamedTuple):
         except InputError as error:
             raise InputError(f"{self.where}: {error}" if self.where else str(error)) from None
 
-    def _model(self, network: Network, default: str, lam: float | None) -> Model:
+    def _model(self, network: BaseNetwork, default: str, lam: float | None) -> Model:
         name = self.model_name(default)
         if name == FixedChain.name:
             given = network.columns.get("probability") if self.probabilities is None else self.probabilities
@@ -81,13 +81,13 @@ def as_number(value: Any) -> Any:
 
 
 def read_evaders(
-    path: FilePath, network: Network, model: Model | None = None, *, reactive: bool = True
+    path: FilePath, network: BaseNetwork, model: Model | None = None, *, reactive: bool = True
 ) -> list[Evader]:
     """Read evaders from a TOML file or a table. ``model`` and ``reactive`` serve those that state none."""
     return build_all(sketches_in(path, ReadOptions()), network, model, reactive)
 
 
-def build_all(sketches: list[Sketch], network: Network, model: Model | None, reactive: bool) -> list[Evader]:
+def build_all(sketches: list[Sketch], network: BaseNetwork, model: Model | None, reactive: bool) -> list[Evader]:
     if isinstance(model, FixedChain):
         sketches = [each if each.model else each._replace(probabilities=model.probabilities) for each in sketches]
     elif not isinstance(model, Model | None):

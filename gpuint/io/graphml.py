@@ -10,12 +10,11 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from gpuint._errors import InputError
-from gpuint.io.edgelist import to_network
+from gpuint.io.edgelist import to_edges
 from gpuint.io.objects import locate
-from gpuint.io.options import ReadOptions
+from gpuint.io.options import EdgeList, ReadOptions
 from gpuint.io.table import Table
 from gpuint.io.text import to_utf8
-from gpuint.model.network import Network
 
 _BULKY = ("geometry",)
 
@@ -69,7 +68,7 @@ def _tag(element: Element) -> str:
     return element.tag.rpartition("}")[2]
 
 
-def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> Network:
+def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> EdgeList:
     options.refuse(source, "tail", "head")
     declared = re.match(rb"\s*<\?xml[^>]{0,100}encoding=[\"']([\w.-]+)", data)
     text = to_utf8(data, source, options.encoding or (declared[1].decode() if declared else None)).lstrip()
@@ -98,4 +97,4 @@ def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> Networ
         "coordinates": points,
         "geographic": geographic if options.geographic is None else options.geographic,
     }
-    return to_network(table, options, (0, 1), **found | more)
+    return to_edges(table, options, (0, 1), **found | more)

@@ -8,9 +8,9 @@ import numpy as np
 
 from gpuint._arrays import Array
 from gpuint._errors import InputError
-from gpuint.io.options import ReadOptions
+from gpuint.io.options import EdgeList, ReadOptions
 from gpuint.model.labels import Numbered, as_labels
-from gpuint.model.network import Network, check_size
+from gpuint.model.network import BaseNetwork, check_size
 
 _POINTS = (("lon", "lat"), ("longitude", "latitude"), ("x", "y"))
 _DEFAULTS = {"penalty": None, "detection": 0.0, "price": 1.0, "protected": False, "probability": None}
@@ -28,7 +28,7 @@ def locate(nodes: Iterable[tuple[Any, Mapping[str, Any]]], crs: Any) -> tuple[di
     return points, None if crs is None else any(mark in str(crs).lower() for mark in ("4326", "longlat", "crs84"))
 
 
-def from_networkx(graph: Any, cost: str | float | None, evasion: str | None) -> Network:
+def from_networkx(graph: Any, cost: str | float | None, evasion: str | None) -> EdgeList:
     if not hasattr(graph, "is_directed"):
         raise InputError(f"Expected a NetworkX graph, not {type(graph).__name__}.")
     edges = list(graph.edges(data=True))
@@ -49,7 +49,8 @@ def from_networkx(graph: Any, cost: str | float | None, evasion: str | None) -> 
     if evasion is None and "evasion" in present:
         evasion = "evasion"
     points, geographic = locate(graph.nodes(data=True), graph.graph.get("crs"))
-    return Network(
+    return EdgeList(
+        None,
         [edge[0] for edge in edges],
         [edge[1] for edge in edges],
         attribute(cost) if isinstance(cost, str) else cost,
@@ -63,17 +64,17 @@ def from_networkx(graph: Any, cost: str | float | None, evasion: str | None) -> 
     )
 
 
-def from_pandas(frame: Any, **options: Any) -> Network:
-    from gpuint.io.edgelist import to_network
+def from_pandas(frame: Any, **options: Any) -> EdgeList:
+    from gpuint.io.edgelist import to_edges
     from gpuint.io.frame import FrameTable
 
     if not hasattr(frame, "iloc") or not hasattr(frame, "columns"):
         raise InputError(f"Expected a pandas DataFrame, not {type(frame).__name__}.")
     settings = ReadOptions.of(options, "Network.from_pandas")
-    return to_network(FrameTable(frame, settings.decimal), settings)
+    return to_edges(FrameTable(frame, settings.decimal), settings)
 
 
-def from_scipy(matrix: Any, directed: bool, nodes: Iterable[Hashable] | None) -> Network:
+def from_scipy(matrix: Any, directed: bool, nodes: Iterable[Hashable] | None) -> EdgeList:
     from scipy import sparse
 
     if not sparse.issparse(matrix) or matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -94,15 +95,15 @@ def from_scipy(matrix: Any, directed: bool, nodes: Iterable[Hashable] | None) ->
         Numbered(labels.astype(np.promote_types(labels.dtype, np.int64)), side.astype(np.int32))
         for side in (row, column)
     ]
-    return Network(ends[0], ends[1], cost, directed=directed)
+    return EdgeList(None, ends[0], ends[1], cost, directed=directed)
 
 
-def edge_data(network: Network) -> dict[str, Array]:
+def edge_data(network: BaseNetwork) -> dict[str, Array]:
     data = {"cost": network.cost} | ({"evasion": network.evasion} if (network.evasion < 1).any() else {})
     return data | {name: values > 0 if name == "protected" else values for name, values in network.columns.items()}
 
 
-def to_networkx(network: Network, more: dict[str, Array]) -> Any:
+def to_networkx(network: BaseNetwork, more: dict[str, Array]) -> Any:
     import networkx as nx
 
     graph = nx.MultiDiGraph() if network.directed else nx.MultiGraph()
@@ -120,7 +121,7 @@ def to_networkx(network: Network, more: dict[str, Array]) -> Any:
     return graph
 
 
-def to_pandas(network: Network) -> Any:
+def to_pandas(network: BaseNetwork) -> Any:
     import pandas as pd
 
     return pd.DataFrame({"source": network.tails, "target": network.heads} | edge_data(network)).rename_axis("edge")

@@ -1,12 +1,11 @@
-"""The options of the readers, and the last step that they share."""
+"""The options of the readers, and the form of what they find."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
 from gpuint import _checks
-from gpuint._errors import EdgeError, InputError
-from gpuint.model.network import Network
+from gpuint._errors import InputError
 
 FORMATS = ("csv", "xlsx", "graphml", "dimacs", "tntp")
 
@@ -63,9 +62,9 @@ class ReadOptions:
                 raise InputError(f"{source} has no {name} column to choose. Leave that option out.")
 
 
-def build(where: Callable[[int], str], *arguments: Any, **options: Any) -> Network:
-    """Make the network, and say where in its file a bad edge is."""
-    try:
-        return Network(*arguments, **options)
-    except EdgeError as error:
-        raise InputError(f"{where(error.edge)}: {error}") from None
+class EdgeList:
+    """What a reader found: the arguments of ``Network``, and a way to say ``where`` in the file an edge is."""
+
+    def __init__(self, where: Callable[[int], str] | None, *arguments: Any, **options: Any) -> None:
+        self.where, self.arguments, self.options = where, arguments, options
+        self.provenance: dict[str, Any] = {}

@@ -7,10 +7,10 @@ from typing import Any
 
 from gpuint._errors import InputError
 from gpuint.io import columns, dimacs, tntp
+from gpuint.io.network import Network, build
 from gpuint.io.options import ReadOptions
 from gpuint.io.store import FilePath
 from gpuint.io.text import marked_encoding, read_bytes, to_utf8
-from gpuint.model.network import Network
 
 _SUFFIXES = {".gr": "dimacs", ".co": "dimacs", ".tntp": "tntp", ".graphml": "graphml", ".xlsx": "xlsx", ".csv": "csv"}
 _SIGNS = {
@@ -39,18 +39,18 @@ def read_network(
     more = {} if coordinates is None else _coordinates(coordinates, settings)
     if kind in ("dimacs", "tntp"):
         text = to_utf8(data, source, settings.encoding, labels_matter=False)
-        network = (dimacs.parse if kind == "dimacs" else tntp.parse)(text, source, settings, **more)
+        edges = (dimacs.parse if kind == "dimacs" else tntp.parse)(text, source, settings, **more)
     elif kind == "graphml":
         from gpuint.io import graphml
 
-        network = graphml.parse(data, source, settings, **more)
+        edges = graphml.parse(data, source, settings, **more)
     else:
         from gpuint.io import edgelist, tables
 
         table = tables.parse_table(data, source, edgelist.header_marks(settings), settings)
-        network = edgelist.to_network(table, settings, **more)
-    network._origin |= {"file": source, "format": kind, "options": settings.given()}
-    return network
+        edges = edgelist.to_edges(table, settings, **more)
+    edges.provenance |= {"file": source, "format": kind, "options": settings.given()}
+    return build(edges)
 
 
 def detect(path: FilePath, data: bytes) -> str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from gpuint._errors import InputError
 from gpuint.io.evaders import Sketch
 from gpuint.model.evaders import FixedChain
-from gpuint.model.network import Network
+from gpuint.model.network import BaseNetwork
 from gpuint.model.problem import Problem
 
 DEFAULT_DETOUR = 1.2
@@ -22,7 +22,7 @@ class Behaviour(NamedTuple):
 
 
 def make_problem(
-    network: Network,
+    network: BaseNetwork,
     sketches: list[Sketch],
     behaviour: Behaviour,
     find_lam: Callable[[Problem, float], float],

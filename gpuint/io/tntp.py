@@ -9,10 +9,10 @@ import numpy as np
 
 from gpuint._errors import InputError, warn
 from gpuint.io import columns
-from gpuint.io.options import ReadOptions, build
+from gpuint.io.options import EdgeList, ReadOptions
 from gpuint.io.scalars import integer, real
 from gpuint.io.text import excerpt, lines
-from gpuint.model.network import COLUMNS, Network, check_size
+from gpuint.model.network import COLUMNS, check_size
 
 _STANDARD = ("init_node", "term_node", "capacity", "length", "free_flow_time")
 _FURTHER = ("b", "power", "speed", "toll", "link_type")
@@ -43,7 +43,7 @@ class _File(NamedTuple):
         return integer(value, f"{self.source}, line {number}") if value else default
 
 
-def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> Network:
+def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> EdgeList:
     options.refuse(source, "tail", "head")
     file = _File.of(data, source)
     nodes, declared = file.declared("NUMBER OF NODES", 0), file.declared("NUMBER OF LINKS", 0)
@@ -73,9 +73,9 @@ def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> Networ
     extra = {role: values(role, getattr(options, role)) for role in ("evasion", *COLUMNS) if getattr(options, role)}
     zones = np.unique(ends[ends < file.declared("FIRST THRU NODE", -(2**62))]).tolist()
     more = {"directed": options.directed is not False, "geographic": options.geographic} | more
-    network = build(place, *ends.T, cost, extra.pop("evasion", None), zones=zones, columns=extra, **more)
-    network._origin["declared_nodes"] = nodes
-    return network
+    edges = EdgeList(place, *ends.T, cost, extra.pop("evasion", None), zones=zones, columns=extra, **more)
+    edges.provenance["declared_nodes"] = nodes
+    return edges
 
 
 def _split(file: _File) -> tuple[list[str], list[list[str]]]:

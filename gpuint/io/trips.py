@@ -14,7 +14,7 @@ from gpuint.io.read import detect
 from gpuint.io.store import FilePath
 from gpuint.io.text import read_bytes, to_utf8
 from gpuint.model.evaders import Evader, LeastRisk, Model
-from gpuint.model.network import Network
+from gpuint.model.network import BaseNetwork, provenance, topology
 from gpuint.model.problem import can_reach
 
 _COLUMNS = {
@@ -25,7 +25,7 @@ _COLUMNS = {
 
 
 def read_trips(
-    path: FilePath, network: Network, model: Model, *, top: int | None = None, reactive: bool = True
+    path: FilePath, network: BaseNetwork, model: Model, *, top: int | None = None, reactive: bool = True
 ) -> list[Evader]:
     """Read a TNTP trips file, or a table of origin, destination and demand. The heaviest destination comes first.
 
@@ -50,7 +50,7 @@ def _read(path: FilePath, options: ReadOptions) -> tuple[list[tuple[Any, ...]], 
 
 
 def trip_sketches(
-    path: FilePath, network: Network, top: int | None, by_risk: bool, options: ReadOptions
+    path: FilePath, network: BaseNetwork, top: int | None, by_risk: bool, options: ReadOptions
 ) -> list[Sketch]:
     count = None if top is None else _checks.whole(top, "top", least=1)
     trips, where = _read(path, options)
@@ -61,13 +61,13 @@ def trip_sketches(
             _checks.number(flow, "The demand")
             for label in {origin, destination} - nodes.keys() if flow else ():
                 # A TNTP zone without links is declared, but is no node of the network.
-                linkless = isinstance(label, int) and 0 < label <= network._origin.get("declared_nodes", 0)
-                nodes[label] = network._labels.find(label) if linkless else network.index(label)
+                linkless = isinstance(label, int) and 0 < label <= provenance(network).get("declared_nodes", 0)
+                nodes[label] = topology(network).labels.find(label) if linkless else network.index(label)
         except InputError as error:
             raise InputError(f"{where(row)}: {error}") from None
         if flow:
             demand[nodes[destination]][nodes[origin]] += flow
-    sketches, dropped, labels = [], 0.0, network._labels
+    sketches, dropped, labels = [], 0.0, topology(network).labels
     for target, origins in demand.items():
         reaches = None if target is None else can_reach(network, target, by_risk=by_risk)
         shares = {}

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuint._arrays import Floats, Ints, group
 from gpuint._errors import InputError
-from gpuint.model.network import Network
+from gpuint.model.network import BaseNetwork, topology
 
 KINDS = ("edges", "roads", "nodes")
 
@@ -19,11 +19,14 @@ Plan = tuple[int, ...]
 class Candidates:
     """Numbers the candidates of one kind: edges as in the network, roads by their first edge, nodes as nodes."""
 
-    def __init__(self, network: Network, kind: str) -> None:
-        self.network, self.kind = network, kind
+    def __init__(self, network: BaseNetwork, kind: str) -> None:
+        self.network, self.kind, self._topology = network, kind, topology(network)
         self.count = network.n_nodes if kind == "nodes" else network.n_edges
         if kind == "roads":
-            low, high = np.minimum(network._tail, network._head), np.maximum(network._tail, network._head)
+            low, high = (
+                np.minimum(self._topology.tail, self._topology.head),
+                np.maximum(self._topology.tail, self._topology.head),
+            )
             pair = low.astype(np.int64) * network.n_nodes + high
             _, first, road = np.unique(pair, return_index=True, return_inverse=True)
             self._first_edge = np.sort(first)
@@ -33,7 +36,7 @@ class Candidates:
     @cached_property
     def owner(self) -> Ints:
         """The candidate that each arc belongs to."""
-        arcs = self.network._arcs
+        arcs = self._topology.arcs
         if self.kind == "roads":
             return self._road[arcs.edge]
         return arcs.head if self.kind == "nodes" else arcs.edge
@@ -49,13 +52,13 @@ class Candidates:
             return [candidate]
         if self.kind == "roads":
             return np.flatnonzero(self._road == candidate).tolist()
-        entering = (network._head == candidate) | ((network._tail == candidate) & (not network.directed))
+        entering = (self._topology.head == candidate) | ((self._topology.tail == candidate) & (not network.directed))
         return np.flatnonzero(entering).tolist()
 
     def label(self, candidate: int) -> Any:
         """A node's label, or the pair of labels at the ends of an edge or road."""
         if self.kind == "nodes":
-            return self.network._labels[candidate]
+            return self._topology.labels[candidate]
         return self.network.edge(candidate if self.kind == "edges" else int(self._first_edge[candidate]))
 
     def find(self, ends: tuple[Any, ...]) -> int:
@@ -66,9 +69,9 @@ class Candidates:
         if self.kind == "nodes":
             return network.index(ends[0])
         tail, head = map(network.index, ends)
-        match = (network._tail == tail) & (network._head == head)
+        match = (self._topology.tail == tail) & (self._topology.head == head)
         if self.kind == "roads" or not network.directed:
-            match |= (network._tail == head) & (network._head == tail)
+            match |= (self._topology.tail == head) & (self._topology.head == tail)
         edges = np.flatnonzero(match)
         if not len(edges):
             raise InputError(f"No edge leads from {ends[0]!r} to {ends[1]!r}. Check the labels and their order.")
@@ -81,9 +84,9 @@ class Candidates:
         if self.kind == "edges":
             return per_edge
         network, result = self.network, np.full(self.count, -np.inf)
-        np.maximum.at(result, self._road if self.kind == "roads" else network._head, per_edge)
+        np.maximum.at(result, self._road if self.kind == "roads" else self._topology.head, per_edge)
         if self.kind == "nodes" and not network.directed:
-            np.maximum.at(result, network._tail, per_edge)
+            np.maximum.at(result, self._topology.tail, per_edge)
         return np.where(result > -np.inf, result, default)
 
     def plan(self, numbers_: Iterable[Any], name: str = "plan") -> Plan:

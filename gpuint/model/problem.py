@@ -14,12 +14,12 @@ from gpuint._errors import InputError
 from gpuint.model.candidates import KINDS, Candidates
 from gpuint.model.evaders import Evader, FixedChain, LeastRisk
 from gpuint.model.identity import Immutable, digest
-from gpuint.model.network import Network
+from gpuint.model.network import BaseNetwork, edge_values, network_fingerprint, topology
 
 OBJECTIVES = ("cost", "capture")
 
 
-class Journey(NamedTuple):
+class IndexedEvader(NamedTuple):
     """An evader in node numbers, with its weight normalised."""
 
     evader: Evader
@@ -43,7 +43,7 @@ class Problem(Immutable):
 
     def __init__(
         self,
-        network: Network,
+        network: BaseNetwork,
         evaders: Evader | Iterable[Evader],
         penalty: ArrayLike | None = None,
         detection: ArrayLike | None = None,
@@ -53,7 +53,7 @@ class Problem(Immutable):
         price: ArrayLike | Mapping[int, float] | None = None,
         protected: Iterable[int] | None = None,
     ) -> None:
-        if not isinstance(network, Network):
+        if not isinstance(network, BaseNetwork):
             raise InputError(f"Expected a Network, not {type(network).__name__}. See Network.from_networkx.")
         self.network = network
         self.evaders = tuple(evaders) if isinstance(evaders, Iterable) else (evaders,)
@@ -62,14 +62,14 @@ class Problem(Immutable):
         self._candidates = Candidates(network, interdict)
 
         columns = network.columns
-        self.detection = network._edge_values(
-            columns.get("detection", 0) if detection is None else detection, "detection"
+        self.detection = edge_values(
+            network, columns.get("detection", 0) if detection is None else detection, "detection"
         )
         default = columns.get("penalty", 0.0 if self.detection.any() else math.inf)
-        self.penalty = network._edge_values(default if penalty is None else penalty, "penalty")
+        self.penalty = edge_values(network, default if penalty is None else penalty, "penalty")
         self.price = self._prices(price)
         self.protected = frozen(self._protection(protected))
-        self._journeys = _journeys(network, self.evaders)
+        self._indexed = _indexed(network, self.evaders)
         given = {"penalty": penalty, "detection": detection, "price": price, "protected": protected}
         self._defaulted = [name for name, value in given.items() if value is None]
 
@@ -117,13 +117,12 @@ class Problem(Immutable):
 
     @cached_property
     def _fingerprint(self) -> str:
-        """A digest of the whole problem. Checkpoints hold it, so its recipe is a stored format."""
         parts: list[Any] = [self.objective, self.interdict, self.penalty, self.detection, self.price, self.protected]
-        for evader, *journey in self._journeys:
+        for evader, *numbers in self._indexed:
             model = evader.model
             parts += [model.name, model.probabilities if isinstance(model, FixedChain) else model.lam]
-            parts += [evader.reactive, *journey]
-        return digest(self.network._fingerprint, *parts)
+            parts += [evader.reactive, *numbers]
+        return digest(network_fingerprint(self.network), *parts)
 
     def _prices(self, price: ArrayLike | Mapping[int, float] | None) -> Floats:
         count = self.n_candidates
@@ -165,40 +164,57 @@ class Problem(Immutable):
         return mask
 
 
-def _journeys(network: Network, evaders: tuple[Evader, ...]) -> tuple[Journey, ...]:
+def candidates_of(problem: Problem) -> Candidates:
+    return problem._candidates
+
+
+def indexed_evaders(problem: Problem) -> tuple[IndexedEvader, ...]:
+    """The evaders that have any weight."""
+    return problem._indexed
+
+
+def problem_fingerprint(problem: Problem) -> str:
+    """A digest of the whole problem. Checkpoints hold it, so its recipe is a stored format."""
+    return problem._fingerprint
+
+
+def _indexed(network: BaseNetwork, evaders: tuple[Evader, ...]) -> tuple[IndexedEvader, ...]:
     if not evaders or not all(isinstance(evader, Evader) for evader in evaders):
         raise InputError("A problem needs a list of one or more Evader objects.")
     total = sum(evader.weight for evader in evaders)
     if not 0 < total < math.inf:
         raise InputError("The evaders' weights must have a finite sum above 0.")
-    journeys = []
+    indexed = []
     for evader in evaders:
-        target = network._labels.index(evader.target, "target")
-        listed = np.array([network._labels.index(label, "source") for label in evader.sources], np.int64)
+        target = topology(network).labels.index(evader.target, "target")
+        listed = np.array([topology(network).labels.index(label, "source") for label in evader.sources], np.int64)
         sources, position = np.unique(listed, return_inverse=True)
         shares = np.bincount(position, list(evader.sources.values()))
         _check_route(network, evader, sources, target)
         if evader.weight > 0:
-            journeys.append(Journey(evader, sources[shares > 0], shares[shares > 0], target, evader.weight / total))
-    return tuple(journeys)
+            indexed.append(
+                IndexedEvader(evader, sources[shares > 0], shares[shares > 0], target, evader.weight / total)
+            )
+    return tuple(indexed)
 
 
-def can_reach(network: Network, target: int, *, by_risk: bool = False) -> Bools:
+def can_reach(network: BaseNetwork, target: int, *, by_risk: bool = False) -> Bools:
     """The nodes from which an evader can get to ``target`` before any interdiction."""
-    arcs = network._arcs
+    arcs = topology(network).arcs
     if not by_risk and not arcs.zone.any():
         return arcs.reaching(target, None)
     allowed = arcs.permitted(target)
     return arcs.reaching(target, allowed & (network.evasion[arcs.edge] > 0) if by_risk else allowed)
 
 
-def _check_route(network: Network, evader: Evader, sources: Ints, target: int) -> None:
+def _check_route(network: BaseNetwork, evader: Evader, sources: Ints, target: int) -> None:
     if target in sources:
         raise InputError(f"The source {evader.target!r} is also its evader's target. Remove it from the sources.")
     stuck = sources[~can_reach(network, target, by_risk=isinstance(evader.model, LeastRisk))[sources]]
     if len(stuck):
+        source = topology(network).labels[stuck[0]]
         raise InputError(
-            f"The source {network._labels[stuck[0]]!r} cannot reach the target {evader.target!r}. Choose another, or "
+            f"The source {source!r} cannot reach the target {evader.target!r}. Choose another, or "
             "check for closed edges, zones and one-way edges (two-way edges need directed=False, --undirected)."
         )
     if isinstance(evader.model, FixedChain):

@@ -7,8 +7,8 @@ import numpy as np
 from gpuint._errors import InputError, warn
 from gpuint.algorithms.result import Result
 from gpuint.io import objects, store
-from gpuint.model.network import Network
-from gpuint.model.problem import Problem
+from gpuint.model.network import BaseNetwork, topology
+from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.report.spreadsheet import write_candidates
 from gpuint.report.traffic import Traffic
 
@@ -32,7 +32,7 @@ def to_networkx(problem: Problem, result: Result) -> Any:
     return objects.to_networkx(problem.network, Traffic.of(problem, result).columns())
 
 
-def require_degrees(network: Network) -> None:
+def require_degrees(network: BaseNetwork) -> None:
     if not network.geographic:
         has = "has none" if network.coordinates is None else "has coordinates that do not look like degrees"
         raise InputError(
@@ -61,12 +61,12 @@ def write_geojson(problem: Problem, result: Result, path: store.FilePath) -> Non
         source, target = network.edge(edge)
         own = {"role": "plan" if traffic.step[edge] else "traffic", "edge": edge, "source": source, "target": target}
         data = {name: column[edge] for name, column in traffic.columns().items()}
-        add([network._tail[edge], network._head[edge]], own | {"cost": network.cost[edge]} | data)
-    journeys = problem._journeys
-    sources = [node for journey in journeys for node in journey.sources.tolist()]
-    for role, nodes in (("source", sources), ("target", [journey.target for journey in journeys])):
+        add([topology(network).tail[edge], topology(network).head[edge]], own | {"cost": network.cost[edge]} | data)
+    evaders = indexed_evaders(problem)
+    sources = [node for evader in evaders for node in evader.sources.tolist()]
+    for role, nodes in (("source", sources), ("target", [evader.target for evader in evaders])):
         for node in sorted(set(nodes)):
-            add([node], {"role": role, "node": network._labels[node]})
+            add([node], {"role": role, "node": topology(network).labels[node]})
     if unplaced := sum(feature["geometry"] is None for feature in features):
         warn(f"{unplaced} features of {path} have no geometry, because their nodes have no coordinates.")
     collection = {"type": "FeatureCollection", "format": store.FORMAT, "features": features}

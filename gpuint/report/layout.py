@@ -7,17 +7,17 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from gpuint._arrays import Floats
-from gpuint.model.network import Network
+from gpuint.model.network import BaseNetwork, topology
 
 _PIVOTS = 30
 _REFINED_UP_TO = 300
 _REFINEMENTS = 200
 
 
-def positions(network: Network) -> Floats:
+def positions(network: BaseNetwork) -> Floats:
     """The network's coordinates at true proportions, or else a layout in which distances resemble hop counts."""
     size = (network.n_nodes, network.n_nodes)
-    links = csr_array((np.ones(network.n_edges), (network._tail, network._head)), size)
+    links = csr_array((np.ones(network.n_edges), (topology(network).tail, topology(network).head)), size)
     links = ((links + links.T) > 0).astype(np.float64)
     if network.coordinates is None:
         return _lay_out(links)

@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from gpuint._arrays import Floats
-from gpuint.model.problem import Problem
+from gpuint.model.network import topology
+from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.report.layout import positions
 from gpuint.report.traffic import Traffic
 from gpuint.report.words import printable
@@ -30,12 +31,12 @@ class Map:
     """Both panels share one view and one scale, so that they can be compared."""
 
     def __init__(self, problem: Problem, traffic: Traffic) -> None:
-        network, journeys = problem.network, problem._journeys
+        network, evaders = problem.network, indexed_evaders(problem)
         self._network, self._traffic, self._nodes = network, traffic, problem.interdict == "nodes"
         self._xy = positions(network)
-        self._lines: Any = np.stack([self._xy[network._tail], self._xy[network._head]], axis=1)
-        self._sources = np.unique(np.concatenate([journey.sources for journey in journeys]))
-        self._targets = np.unique([journey.target for journey in journeys])
+        self._lines: Any = np.stack([self._xy[topology(network).tail], self._xy[topology(network).head]], axis=1)
+        self._sources = np.unique(np.concatenate([evader.sources for evader in evaders]))
+        self._targets = np.unique([evader.target for evader in evaders])
         busiest = np.maximum(traffic.traffic_before, traffic.traffic_after)
         self.scale = PowerNorm(0.5, 0, float(busiest.max()) or 1.0)
         self._small = network.n_nodes <= _NAMED_UP_TO
@@ -107,7 +108,7 @@ class Map:
         }
         written: list[tuple[Floats, float]] = []
         for node in dict.fromkeys([*ends, *range(len(unit))]):
-            name = printable(self._network._labels[node])[:18]
+            name = printable(topology(self._network).labels[node])[:18]
             centre, half = unit[node] + [0, _LINE_HEIGHT], _LETTER_WIDTH * len(name) / 2
             hides_name = any((np.abs(centre - other) < [half + its, _LINE_HEIGHT]).all() for other, its in written)
             hides_node = (np.abs(unit - centre) < [half, _LINE_HEIGHT / 2]).all(axis=1).any()

@@ -17,7 +17,8 @@ from gpuint.chain.step import Graph, Routes, plan_routes
 from gpuint.chain.terms import Terms
 from gpuint.model.candidates import Plan
 from gpuint.model.evaders import FixedChain, LeastRisk
-from gpuint.model.problem import Problem
+from gpuint.model.network import topology
+from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.solver.cache import Cache
 from gpuint.solver.score import Outlook, Score
 from gpuint.solver.triage import worth_repairing
@@ -29,7 +30,7 @@ _PLANS_KEPT = 2
 
 def problem_size(problem: Problem) -> int:
     """Arcs times evaders: what the work of a step grows with."""
-    return len(problem.network._arcs) * len(problem._journeys)
+    return len(topology(problem.network).arcs) * len(indexed_evaders(problem))
 
 
 class Engine:
@@ -40,7 +41,7 @@ class Engine:
         self.terms = Terms(problem)
         self.arcs, self.candidates = self.terms.arcs, self.terms.candidates
         self.backend = choice.load(choice.choose(backend, self.size, steps))(self.arcs, resources)
-        self.walkers = [Walker(self.terms, journey) for journey in problem._journeys]
+        self.walkers = [Walker(self.terms, journey) for journey in indexed_evaders(problem)]
         self.by_cost = problem.objective == "cost"
         self._cache = Cache(self.backend.cache_bytes)
         self._recent: deque[frozenset[int]] = deque()

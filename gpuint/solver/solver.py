@@ -9,7 +9,7 @@ from gpuint._errors import InputError
 from gpuint._resources import Resources
 from gpuint.backends.base import Mode
 from gpuint.model.candidates import Plan
-from gpuint.model.problem import Problem
+from gpuint.model.problem import Problem, candidates_of
 from gpuint.solver.engine import Engine
 
 
@@ -37,7 +37,7 @@ class Solver:
     ) -> None:
         require_problem(problem)
         self._engine = Engine(problem, backend, Resources.of(memory, threads))
-        self._check = problem._candidates.plan
+        self._check = candidates_of(problem).plan
 
     @property
     def problem(self) -> Problem:

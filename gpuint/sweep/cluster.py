@@ -16,7 +16,7 @@ from gpuint._errors import BackendError, InputError
 from gpuint._resources import Resources
 from gpuint.algorithms.journal import Entries
 from gpuint.io import store
-from gpuint.model.network import Network
+from gpuint.model.network import BaseNetwork
 from gpuint.sweep.job import Done, Job, execute, explain
 from gpuint.sweep.ledger import Ledger
 
@@ -46,7 +46,7 @@ def share(host_slots: int, memory: int | str | None, threads: int | None) -> Res
     )
 
 
-def _work(arguments: bytes, network: Network) -> Done:
+def _work(arguments: bytes, network: BaseNetwork) -> Done:
     """Arguments travel as bytes, since Dask would search users' labels in them for the keys of tasks."""
     from distributed import get_worker
 

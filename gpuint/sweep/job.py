@@ -14,7 +14,7 @@ from gpuint.analysis.detour import lam_for_detour
 from gpuint.backends.choice import choose
 from gpuint.io.evaders import Sketch
 from gpuint.io.scenario import Behaviour, make_problem
-from gpuint.model.network import Network
+from gpuint.model.network import BaseNetwork
 from gpuint.model.problem import Problem
 from gpuint.solver.engine import Engine, problem_size
 
@@ -52,7 +52,7 @@ class Done(NamedTuple):
     entries: Entries
 
 
-def execute(job: Job, network: Network, resources: Resources, save: Callable[[Entries], None]) -> Done:
+def execute(job: Job, network: BaseNetwork, resources: Resources, save: Callable[[Entries], None]) -> Done:
     """Run a job. Whatever goes wrong with it is its own affair, except that results can no longer be stored."""
     journal = Journal(job.entries, save)
     try:
@@ -68,7 +68,7 @@ def explain(error: BaseException) -> str:
     return str(error) if isinstance(error, GpuintError) else f"{type(error).__name__}: {error}"
 
 
-def _solve(job: Job, network: Network, resources: Resources, journal: Journal) -> dict[str, Any]:
+def _solve(job: Job, network: BaseNetwork, resources: Resources, journal: Journal) -> dict[str, Any]:
     point, settings = job.point, job.settings
 
     def backend(problem: Problem) -> str:

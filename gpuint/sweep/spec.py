@@ -19,7 +19,7 @@ from gpuint.io.toml import read_toml, tables
 from gpuint.io.trips import trip_sketches
 from gpuint.model.candidates import KINDS
 from gpuint.model.identity import digest
-from gpuint.model.network import Network
+from gpuint.model.network import BaseNetwork, network_fingerprint
 from gpuint.model.problem import OBJECTIVES
 
 Check = Callable[[Any, str], Any]
@@ -55,7 +55,7 @@ _SCENARIO_KEYS = ("name", "networks", "sources", "target", "evader", "evaders", 
 
 class Scenario(NamedTuple):
     networks: list[str]
-    sketches: Callable[[Network], list[Sketch]]
+    sketches: Callable[[BaseNetwork], list[Sketch]]
     fingerprint: str
 
 
@@ -63,13 +63,13 @@ class Scenario(NamedTuple):
 class Spec:
     axes: dict[str, list[Any]]
     settings: dict[str, Any]
-    networks: dict[str, Network]
+    networks: dict[str, BaseNetwork]
     scenarios: dict[str, Scenario]
 
     def identity(self) -> dict[str, Any]:
         """Everything that the results depend on, and no path. Sweep folders hold it, so it is a stored format."""
         parts = self.axes | self.settings | {"networks": list(self.networks), "scenarios": list(self.scenarios)}
-        parts |= {f"network {name}": network._fingerprint for name, network in self.networks.items()}
+        parts |= {f"network {name}": network_fingerprint(network) for name, network in self.networks.items()}
         parts |= {f"scenario {name}": [each.networks, each.fingerprint] for name, each in self.scenarios.items()}
         return store.plain(parts)
 
@@ -94,7 +94,7 @@ def read_spec(spec: store.FilePath | Mapping[str, Any]) -> Spec:
         raise InputError(f"{where}: {error}") from None
     if "budget" not in data or ("lam" in data and "detour" in data):
         raise InputError(f"{where} needs a budget, such as budget = [1, 5, 10], and at most one of lam and detour.")
-    networks: dict[str, Network] = {}
+    networks: dict[str, BaseNetwork] = {}
     for table in tables(data, "network", where):
         options = dict(table)
         path = _path(options.pop("path", None), folder, f"{where}: a network's path")

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import gpuint
 from gpuint import InputError, read_network
 from gpuint.io import delimited
+from gpuint.model.network import network_fingerprint
 from tests.support import quietly
 
 CLEAN = "source,target,cost\n007,NA,1.5\nNA,São Paulo,2\n7,007,1250.25\n"
@@ -201,4 +202,4 @@ def test_a_file_of_many_chunks(tmp_path, monkeypatch, last):
     (tmp_path / "edges.csv").write_text("u,v,cost\n" + "".join(f"{u},{v},{cost}\n" for u, v, cost in rows))
     kind = int if last == "7" else str
     expected = gpuint.Network(*zip(*((kind(u), kind(v), cost) for u, v, cost in rows), strict=True))
-    assert read_network(tmp_path / "edges.csv")._fingerprint == expected._fingerprint
+    assert network_fingerprint(read_network(tmp_path / "edges.csv")) == network_fingerprint(expected)

@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 
 from gpuint import InputError, Network
+from gpuint.model.network import network_fingerprint
 from tests.formats.test_edge_lists import edges_of
 from tests.support import network_of
 
@@ -30,7 +31,7 @@ def test_round_trips():
     columns = {"price": [2, 1], "protected": [1, 0]}
     network = network_of(("a", "b", 1), ("a", "b", 2), evasion=[1, 0.5], columns=columns)
     for back in (Network.from_networkx(network.to_networkx()), Network.from_pandas(network.to_pandas())):
-        assert back._fingerprint == network._fingerprint
+        assert network_fingerprint(back) == network_fingerprint(network)
     placed = network_of((1, 2, 1), zones=[2], coordinates={1: (10.5, 50), 2: (11, 51)})
     back = Network.from_networkx(placed.to_networkx())
     assert (back.zones.tolist(), back.coordinates.tolist(), back.geographic) == ([2], [[10.5, 50], [11, 51]], True)
