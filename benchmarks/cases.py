@@ -21,14 +21,42 @@ REAL = {
     "Chicago regional": "ChicagoRegional_net.tntp",
     "Sydney": "Sydney_net.tntp",
 }
+TABLES = {
+    "Anaheim": "Anaheim",
+    "Berlin-Mitte": "berlin-mitte-center",
+    "Winnipeg": "Winnipeg",
+    "Chicago Sketch": "ChicagoSketch",
+    "Berlin-Center": "berlin-center",
+}
+
+
+def data_file(name: str) -> Path:
+    if "GPUINT_DATA" not in os.environ:
+        raise SystemExit(f"Set GPUINT_DATA to the folder that holds {name}; see docs/performance.md.")
+    return Path(os.environ["GPUINT_DATA"]) / name
+
+
+def table_files(name: str) -> tuple[Path, Path]:
+    """The network and the trips: of a city in ``TABLES``, or of the TNTP files with this stem."""
+    stem = TABLES.get(name, name)
+    return data_file(f"{stem}_net.tntp"), data_file(f"{stem}_trips.tntp")
+
+
+def trip_table(name: str, sharpness: float = 1.5, **options: Any) -> gpuint.Problem:
+    """``lam`` is ``sharpness`` over the median cost; the penalty is 4.5 medians."""
+    roads, trips = table_files(name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gpuint.GpuintWarning)
+        network = gpuint.read_network(roads)
+        unit = median_cost(network)
+        evaders = gpuint.read_trips(trips, network, gpuint.LeastCost(sharpness / unit))
+    return gpuint.Problem(network, evaders, **{"penalty": 4.5 * unit} | options)
 
 
 def real(name: str) -> gpuint.Network:
-    if "GPUINT_DATA" not in os.environ:
-        raise SystemExit(f"Set GPUINT_DATA to the folder that holds {REAL[name]}; see docs/performance.md.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gpuint.GpuintWarning)
-        return gpuint.read_network(Path(os.environ["GPUINT_DATA"]) / REAL[name])
+        return gpuint.read_network(data_file(REAL[name]))
 
 
 def two_way(tails: np.ndarray, heads: np.ndarray, unit: bool) -> gpuint.Network:

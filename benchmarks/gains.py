@@ -60,38 +60,12 @@ def row(name: str, backends: list[str], columns: list[str]) -> list[Any]:
     return cells
 
 
-def counted(name: str) -> list[Any]:
-    """What a first step would ask of a GPU, counted on the stand-in for CuPy. It says nothing about time."""
-    from tests.gpu.standin import Gpu
-
-    with Gpu().installed() as gpu:
-        solver = gpuint.Solver(cases.problem_on(cases.real(name)), "cupy")
-        gpu.counts.clear()
-        solver.gains()
-    sizes = gpu.counts["bytes_to_device"], gpu.counts["bytes_to_host"], gpu.largest_transfer, gpu.peak
-    counts = (gpu.counts[key] for key in ("launches", "synchronisations", "uploads"))
-    return [name, *counts, *(f"{brief(size / 1e6)} MB" for size in sizes)]
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("networks", nargs="*", default=["Rome", "Austin", "Chicago regional", "Sydney"])
     names, backends = parser.parse_args().networks, working_backends()
     columns = [each for name in backends for each in [name, f"{name}, later step"][: 1 + (name != "numpy")]]
     table(["network", "edges", "dense loop", "plain loop", *columns], (row(name, backends, columns) for name in names))
-    if "cupy" not in backends and "numba" in backends:
-        print("\nThere is no GPU here, so there are no GPU times. Counted for one evader:")
-        heading = [
-            "network",
-            "launches",
-            "synchronisations",
-            "uploads",
-            "to device",
-            "to host",
-            "largest copy",
-            "device peak",
-        ]
-        table(heading, (alone(counted, name) for name in names if name in ("Rome", "Chicago regional")))
 
 
 if __name__ == "__main__":

@@ -23,9 +23,10 @@ def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
     return statistics.median(times)
 
 
-def peak_mb() -> float:
-    """This process's peak resident memory, interpreter and libraries included."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+def peak_mb(*, children: bool = False) -> float:
+    """The peak resident memory of this process, or of its largest child, interpreter and libraries included."""
+    used = resource.getrusage(resource.RUSAGE_CHILDREN if children else resource.RUSAGE_SELF)
+    return used.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
 def alone(function: Callable[..., Any], *arguments: Any) -> Any:

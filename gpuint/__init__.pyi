@@ -7,7 +7,6 @@ from gpuint._errors import InputError as InputError
 from gpuint._errors import PrecisionError as PrecisionError
 from gpuint._errors import TooLargeError as TooLargeError
 from gpuint._version import __version__ as __version__
-from gpuint.algorithms.planner import Progress as Progress
 from gpuint.algorithms.result import Interrupted as Interrupted
 from gpuint.algorithms.result import Result as Result
 from gpuint.algorithms.result import Step as Step
@@ -35,6 +34,7 @@ from gpuint.report.export import write_csv as write_csv
 from gpuint.report.export import write_geojson as write_geojson
 from gpuint.report.figure import plot as plot
 from gpuint.report.page import write_report as write_report
+from gpuint.solver.monitor import Progress as Progress
 from gpuint.solver.solver import Solver as Solver
 from gpuint.sweep.driver import run_sweep as run_sweep
 from gpuint.sweep.outcome import Sweep as Sweep

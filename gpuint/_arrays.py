@@ -53,3 +53,8 @@ def batches(sizes: Array, limit: float) -> Iterator[slice]:
         stop = max(start + 1, int(np.searchsorted(ends, ends[start] - sizes[start] + limit, side="right")))
         yield slice(start, stop)
         start = stop
+
+
+def descending(score: Floats) -> Floats:
+    """A sort key, highest first, too coarse to see the backends' different rounding."""
+    return -(score / (np.abs(score).max(initial=0.0) or 1.0)).astype(np.float32)

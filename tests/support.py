@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import warnings
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,17 @@ def data_file(name):
     found = [path for path in places if path.exists()]
     need(found, f"{name} in the folder GPUINT_DATA")
     return found[0]
+
+
+@cache
+def trip_table(name, top=None):
+    """A real trip table, with lam at 1.5 over the median cost and a penalty of 4.5 medians."""
+    network = quietly(gpuint.read_network, data_file(f"{name}_net.tntp"))
+    unit = float(np.median(network.cost[network.cost > 0]))
+    evaders = quietly(
+        gpuint.read_trips, data_file(f"{name}_trips.tntp"), network, gpuint.LeastCost(1.5 / unit), top=top
+    )
+    return gpuint.Problem(network, evaders, 4.5 * unit)
 
 
 def quietly(function, *arguments, **options):

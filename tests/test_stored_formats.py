@@ -7,13 +7,13 @@ import pytest
 
 import gpuint
 from gpuint.solver.engine import Engine
-from tests.support import ROOT
+from tests.support import ROOT, invoke
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     """A copy of the stored files, in which no Greedy step can be computed again."""
-    monkeypatch.setattr(Engine, "outlook", None)
+    monkeypatch.setattr(Engine, "gains", None)
     return shutil.copytree(ROOT / "tests" / "data" / "format1", tmp_path / "format1")
 
 
@@ -32,3 +32,16 @@ def test_a_half_finished_sweep(folder):
     rows = gpuint.run_sweep(folder / "sweep.toml", folder / "sweep").rows
     stored = gpuint.Result.load(folder / "result.json").steps
     assert [(row["status"], row["value"]) for row in rows] == [("ok", step.value) for step in stored]
+
+
+def test_a_checkpoint_whose_lam_was_found_by_the_command(folder, monkeypatch):
+    """It holds only a fingerprint of that lam, and screened steps with no gains to carry on from."""
+    table = folder / "table"
+    file, stored = table / "screened.json", json.loads((table / "screened.json").read_text())
+    command = ["solve", table / "network.csv", "--trips", table / "trips.csv", "--penalty", 4, "--checkpoint", file]
+    command += ["--algorithm", "screened", "--json"]
+    kept = [step["index"] for step in json.loads(invoke(*command, "--budget", 2).stdout)["plan"]]
+    assert kept == [stored["entries"]["screened:"], stored["entries"][f"screened:{kept[0]}"]]
+    monkeypatch.undo()
+    assert [step["index"] for step in json.loads(invoke(*command, "--budget", 4).stdout)["plan"]][:2] == kept
+    assert stored["entries"].items() < json.loads(file.read_text())["entries"].items()

@@ -15,15 +15,15 @@ def follow_paths(planner: Planner, *, alone: bool) -> Plan:
     """Spend the whole budget. Run ``alone``, each prefix stands as the plan so far without being evaluated."""
     plan: Plan = ()
     while planner.affordable(plan).any():
-        planner.tell("Betweenness", planner.spent(plan), planner.options.budget)
-        planner.check_time()
+        planner.tell("Betweenness", plan)
+        planner.monitor.check()
         candidate = planner.recall(planner.next_key("betweenness", plan), plan, lambda: _busiest(planner, plan), 0.1)  # noqa: B023
         if candidate is None:
             break
         plan = (*plan, candidate)
         if alone:
             planner.best = plan
-    planner.tell("Betweenness", planner.spent(plan), planner.options.budget)
+    planner.tell("Betweenness", plan)
     return plan
 
 

@@ -1,7 +1,6 @@
 """The best plan, proved: by enumeration for small budgets, and by a mixed-integer program where ``lam`` is inf."""
 
 import math
-import time
 from decimal import Decimal
 
 import numpy as np
@@ -17,15 +16,23 @@ from gpuint.solver.engine import Mode
 QUICK_WORK = 1.5e5
 """Enumeration that takes a second or two."""
 _MOST_WORK = 6e7
-_STEP_OVERHEAD = 300
+"""Enumeration that takes some minutes."""
+STEP_OVERHEAD = 300
 """A step's fixed cost for each evader, in arcs."""
 _MOST_PROGRAM_SIZE = 200_000
+"""Beyond this many arcs, summed over evaders, HiGHS does not solve even the relaxation in the time below."""
 _PROGRAM_SECONDS = 300.0
 _PROVED = 1e-7
+"""HiGHS's own tolerance for feasibility."""
 
 
 def exact(planner: Planner) -> Found:
-    from gpuint.solver.maxmin import is_classical
+    return _by_program(planner) if choose_method(planner) == "program" else enumerate_plans(planner)
+
+
+def choose_method(planner: Planner) -> str:
+    """``program`` or ``enumeration``; or ``TooLargeError``, before any work."""
+    from gpuint.algorithms.maxmin import is_classical
 
     engine, work = planner.engine, enumeration_work(planner)
     if work > QUICK_WORK and is_classical(engine):
@@ -34,7 +41,7 @@ def exact(planner: Planner) -> Found:
                 f"The integer program would cover {engine.size:,} edges, summed over evaders, and the limit is "
                 f"{_MOST_PROGRAM_SIZE:,}. Use algorithm 'search'."
             )
-        return _by_program(planner)
+        return "program"
     if work > _MOST_WORK:
         count, most = _sizes(planner)
         raise TooLargeError(
@@ -42,7 +49,7 @@ def exact(planner: Planner) -> Found:
             "many to enumerate. Lower the budget, protect candidates, or use algorithm 'search'."
         )
     engine.exact_mode()
-    return enumerate_plans(planner)
+    return "enumeration"
 
 
 def _sizes(planner: Planner) -> tuple[int, int]:
@@ -59,7 +66,7 @@ def enumeration_work(planner: Planner) -> float:
     """Steps times their size. One step covers all last members, so only plans with room for one more count."""
     count, most = _sizes(planner)
     steps = min(_plans(count, most - 1), 10**30)
-    return float(steps * (planner.engine.size + _STEP_OVERHEAD * len(planner.engine.walkers)))
+    return float(steps * (planner.engine.size + STEP_OVERHEAD * len(planner.engine.evaders)))
 
 
 def enumerate_plans(planner: Planner) -> Found:
@@ -67,7 +74,7 @@ def enumerate_plans(planner: Planner) -> Found:
     name = f"enumerated {options.budget!r} {options.spend_all} {options.keep_connected} {options.existing}"
     firsts = _visit(planner, ())
     for done, first in enumerate(firsts):
-        planner.tell("Enumerating", done, len(firsts))
+        planner.monitor.tell("Enumerating", done, len(firsts))
         if planner.score(planner.best).perfect and not options.spend_all:
             break
         best = planner.recall(name, (first,), lambda: _best_from(planner, first))  # noqa: B023
@@ -93,7 +100,7 @@ def _visit(planner: Planner, plan: Plan) -> list[int]:
     candidates = candidates[candidates > (plan[-1] if plan else -1)]
     if not len(candidates):
         return []
-    planner.check_time()
+    planner.monitor.check()
     price, room = planner.price[candidates], planner.room(plan)
     goes_on = room - price >= np.where(price == cheapest[0], cheapest[1], cheapest[0])
     best = planner.score(planner.best)
@@ -101,10 +108,10 @@ def _visit(planner: Planner, plan: Plan) -> list[int]:
         if not planner.connected(plan):
             return []
         final = candidates[~goes_on] if options.spend_all and not goes_on.all() else candidates
-        outlook = engine.outlook(planner.whole(plan), final, Mode.LOW_RANK)
-        position, now = planner.pick(plan, final, outlook, per_price=False), planner.score(plan)
+        gains = engine.gains(planner.whole(plan), final, Mode.LOW_RANK)
+        position, now = planner.pick(plan, final, gains, per_price=False), planner.score(plan)
         if position is not None:
-            then = now._replace(cut=now.cut + outlook.cut[position], total=now.total + outlook.total[position])
+            then = now._replace(cut=now.cut + gains.cut[position], total=now.total + gains.total[position])
             unspent = options.spend_all and planner.affordable(planner.best).any()
             if unspent or then.beats(best):
                 planner.offer((*plan, int(final[position])))
@@ -112,16 +119,21 @@ def _visit(planner: Planner, plan: Plan) -> list[int]:
 
 
 def _by_program(planner: Planner) -> Found:
-    from gpuint.solver.maxmin import solve_max_min
+    planner.offer(planner.fallback or ())
+    planner.offer(follow_paths(planner, alone=False))
+    planner.monitor.tell("Integer program", 0, 1)
+    seconds = _PROGRAM_SECONDS if planner.options.time_limit is None else planner.monitor.seconds_left
+    with planner.monitor.until(math.inf):  # the solver keeps the time
+        return _solve_program(planner, seconds)
+
+
+def _solve_program(planner: Planner, seconds: float) -> Found:
+    from gpuint.algorithms.maxmin import solve_max_min
 
     options = planner.options
-    planner.offer(follow_paths(planner, alone=False))
-    planner.tell("Integer program", 0, 1)
-    seconds = _PROGRAM_SECONDS if planner.deadline is None else planner.deadline - time.monotonic()
     answer = solve_max_min(
         planner.engine, options.existing, planner.affordable(()), planner.room(()), options.keep_connected, seconds
     )
-    planner.deadline = None
     if planner.room(answer.plan) >= 0 and planner.connected(answer.plan):
         # More interdiction never lowers a least cost, so filling the budget loses nothing.
         planner.offer(extend(planner, answer.plan, choose_exactly, "Filling") if options.spend_all else answer.plan)

@@ -9,17 +9,16 @@ from gpuint._arrays import Floats, Ints
 from gpuint._errors import BackendError
 from gpuint.algorithms.planner import Found, Planner
 from gpuint.model.candidates import Plan
-from gpuint.solver.engine import Mode
-from gpuint.solver.score import Outlook
+from gpuint.solver.engine import Gains, Mode
 
 Chooser = Callable[[Planner, Plan, bool], int | None]
 """The next candidate for a plan, judged per price or not; None if there is none."""
 
 _AGREEMENT = 1e-8
+"""A thousand times what a gain may be off by, so that only a fault trips it."""
 
 
 def greedy(planner: Planner) -> Found:
-    planner.engine.exact_mode()  # refuses what cannot fit before anything is solved
     plan = construct(planner, choose_exactly, "Greedy")
     return Found(planner.trim(plan), bound(planner, plan))
 
@@ -40,10 +39,10 @@ def extend(planner: Planner, plan: Plan, choose: Chooser, stage: str) -> Plan:
     """Steps that gain nothing are taken too, since a later one may make them pay."""
     while True:
         planner.offer(plan)
-        planner.tell(stage, planner.spent(plan), planner.options.budget)
+        planner.tell(stage, plan)
         if not planner.affordable(plan).any() or (planner.score(plan).perfect and not planner.options.spend_all):
             return plan
-        planner.check_time()
+        planner.monitor.check()
         candidate = choose(planner, plan, True)
         if candidate is None:
             return plan
@@ -58,37 +57,39 @@ def _step(planner: Planner, plan: Plan, per_price: bool) -> dict[str, Any]:
     def decide() -> dict[str, Any]:
         affordable = planner.affordable(plan)
         candidates = np.flatnonzero(planner.unused(plan) if _submodular(planner) else affordable)
-        outlook = planner.engine.outlook(planner.whole(plan), candidates, Mode.LOW_RANK)
+        gains = planner.engine.gains(planner.whole(plan), candidates, Mode.LOW_RANK)
         within = affordable[candidates]
-        winner = confirmed_winner(
-            planner, plan, candidates[within], Outlook(*(part[within] for part in outlook)), per_price
-        )
+        winner = confirmed_winner(planner, plan, candidates[within], gains.select(within), per_price)
         if not _submodular(planner):
             return {"next": winner}
-        return {"next": winner, "leaders": _leaders(outlook.total, planner.price[candidates], planner.options.budget)}
+        return {"next": winner, "leaders": _leaders(gains.total, planner.price[candidates], planner.options.budget)}
 
     return planner.recall(planner.next_key("greedy" if per_price else "greedy outright", plan), plan, decide)
 
 
-def confirmed_winner(planner: Planner, plan: Plan, candidates: Ints, outlook: Outlook, per_price: bool) -> int | None:
+def confirmed_winner(planner: Planner, plan: Plan, candidates: Ints, gains: Gains, per_price: bool) -> int | None:
     """The best candidate, once a solve from scratch on the CPU has confirmed its gain."""
-    position = planner.pick(plan, candidates, outlook, per_price=per_price)
+    position = planner.pick(plan, candidates, gains, per_price=per_price)
     if position is None:
         return None
-    winner, engine = int(candidates[position]), planner.engine
-    before, after = planner.score(plan), planner.score((*plan, winner))
-    expected = before.total + outlook.total[position]
-    off = abs(after.total - expected) > _AGREEMENT * max(before.total, after.total, 1e-290)
-    if off or abs(after.cut - before.cut - outlook.cut[position]) > _AGREEMENT:
+    winner = int(candidates[position])
+    if not agrees(planner, plan, winner, gains.cut[position], gains.total[position]):
+        expected, found = planner.score(plan).total + gains.total[position], planner.score((*plan, winner)).total
         raise BackendError(
-            f"The {engine.backend.name} backend expected {expected!r} after adding candidate {winner}, but a fresh "
-            f"solve on the CPU gives {after.total!r}. Run gpuint doctor, and use another backend meanwhile."
+            f"The {planner.engine.backend_name} backend expected {expected!r} after adding candidate {winner}, but a "
+            f"fresh solve on the CPU gives {found!r}. Run gpuint doctor, and use another backend meanwhile."
         )
     return winner
 
 
+def agrees(planner: Planner, plan: Plan, candidate: int, cut: float, gain: float) -> bool:
+    before, after = planner.score(plan), planner.score((*plan, candidate))
+    close = abs(after.total - before.total - gain) <= _AGREEMENT * max(before.total, after.total, 1e-290)
+    return bool(close and abs(after.cut - before.cut - cut) <= _AGREEMENT)
+
+
 def _submodular(planner: Planner) -> bool:
-    return not planner.engine.by_cost and not any(walker.reacts for walker in planner.engine.walkers)
+    return not planner.engine.by_cost and planner.engine.none_reacts
 
 
 def _leaders(gain: Floats, price: Floats, budget: float) -> list[list[float]]:

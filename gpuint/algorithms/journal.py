@@ -10,6 +10,9 @@ from gpuint.io import store
 
 Entries = dict[str, Any]
 
+LAM_CUT_SHORT = "lam cut short"
+"""An entry that stands where a time limit ended the search for the entry ``lam``."""
+
 _WORK_PER_SAVE = 10
 """Saving waits until the work since the last save has taken this many times as long as that save did."""
 

@@ -1,6 +1,5 @@
 """What all algorithms share: the budget, the rules for ties, and the best plan so far."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,17 +10,11 @@ import numpy as np
 from gpuint._arrays import Bools, Floats, Ints
 from gpuint.algorithms.journal import Journal
 from gpuint.model.candidates import Plan
-from gpuint.solver.engine import Engine
-from gpuint.solver.score import TIE, Outlook, Score
+from gpuint.solver.engine import Engine, Gains
+from gpuint.solver.score import TIE, Score
 
-
-@dataclass(frozen=True)
-class Progress:
-    """What a progress callback is told: ``done`` of ``total`` units of the current ``stage``."""
-
-    stage: str
-    done: float
-    total: float
+_SCORE_WORK, _CUT_WORK = 0.12, 0.05
+"""In steps, as measured on the paper's grid."""
 
 
 @dataclass(frozen=True)
@@ -41,33 +34,32 @@ class Found(NamedTuple):
     complete: bool = True
 
 
-class OutOfTime(Exception):
-    """Ends an algorithm, whose best plan so far then stands."""
+class Ranking(NamedTuple):
+    """The latest word on each candidate, exact or not. A plan that time cuts short is completed from it."""
+
+    cut: Floats
+    gain: Floats
 
 
 class Planner:
     """Plans here hold only what is added; the existing plan is always in place beneath them."""
 
-    def __init__(
-        self, engine: Engine, options: Options, journal: Journal, progress: Callable[[Progress], None] | None
-    ) -> None:
-        self.engine, self.options, self._journal, self._progress = engine, options, journal, progress
+    def __init__(self, engine: Engine, options: Options, journal: Journal) -> None:
+        self.engine, self.options, self.journal, self.monitor = engine, options, journal, engine.monitor
         self.price = engine.problem.price
         self.allowed: Bools = ~engine.problem.protected
         self.allowed[list(options.existing)] = False
         self.best: Plan = ()
+        self.fallback: Plan | None = None  # under a time limit, a whole plan that was found first
+        self.ranking: Ranking | None = None
+        self.carried: Any = None  # what the last screened step handed on
         self._asked: set[str] = set()
         self.work = 0.0  # in steps; it counts replayed decisions too, so a resumed search takes the same course
-        self.deadline = None if options.time_limit is None else time.monotonic() + options.time_limit
-        self._dearest = float(self.price.max())
+        self._cheapest, self._dearest = float(self.price.min()), float(self.price.max())
 
-    def tell(self, stage: str, done: float, total: float) -> None:
-        if self._progress is not None:
-            self._progress(Progress(stage, min(done, total), total))
-
-    def check_time(self) -> None:
-        if self.deadline is not None and time.monotonic() > self.deadline:
-            raise OutOfTime
+    def tell(self, stage: str, plan: Plan) -> None:
+        """Report a plan that grows by one member with each pass or few."""
+        self.monitor.tell(stage, self.spent(plan), self.options.budget, self._cheapest)
 
     def whole(self, plan: Plan) -> Plan:
         return self.options.existing + plan
@@ -91,21 +83,27 @@ class Planner:
 
     def recall(self, kind: str, plan: Plan, decide: Callable[[], Any], work: float = 1.0) -> Any:
         """Decide something about a plan once, whatever the order of its members."""
-        key = f"{kind}:{','.join(map(str, sorted(self.whole(plan))))}"
-        if key not in self._asked and not self._journal.depth:  # a replay skips whatever is asked while deciding
+        key = self._key(kind, plan)
+        if key not in self._asked and not self.journal.depth:  # a replay skips whatever is asked while deciding
             self._asked.add(key)
             self.work += work
-        return self._journal.recall(key, decide)
+        return self.journal.recall(key, decide)
+
+    def knows(self, kind: str, plan: Plan) -> bool:
+        return self._key(kind, plan) in self.journal.entries
+
+    def _key(self, kind: str, plan: Plan) -> str:
+        return f"{kind}:{','.join(map(str, sorted(self.whole(plan))))}"
 
     @contextmanager
     def unrecorded(self) -> Iterator[None]:
         """Keep decisions out of the journal, where they are too many to be worth storing."""
-        journal, self._journal = self._journal, Journal()
-        self._journal.depth = 1
+        journal, self.journal = self.journal, Journal()
+        self.journal.depth = 1
         try:
             yield
         finally:
-            self._journal = journal
+            self.journal = journal
 
     def next_key(self, kind: str, plan: Plan) -> str:
         """The name of a choice of candidate. The budget enters it only where it rules some out."""
@@ -117,15 +115,17 @@ class Planner:
         )
 
     def score(self, plan: Plan) -> Score:
-        cut, total = self.recall("score", plan, lambda: self.engine.score(self.whole(plan))[:2], work=0.12)
+        cut, total = self.recall("score", plan, lambda: self.engine.score(self.whole(plan))[:2], _SCORE_WORK)
         return Score(cut, total, self.engine.by_cost)
 
     def connected(self, plan: Plan) -> bool:
         """Whether ``keep_connected`` permits the plan."""
         if not (self.options.keep_connected and self.engine.can_cut):
             return True
-        cut, before = (self.recall("cut", each, lambda: self.engine.cut(self.whole(each)), 0.05) for each in (plan, ()))  # noqa: B023
-        return bool(cut <= before)
+        return self._cut(plan) <= self._cut(())
+
+    def _cut(self, plan: Plan) -> float:
+        return float(self.recall("cut", plan, lambda: self.engine.cut(self.whole(plan)), _CUT_WORK))
 
     def trim(self, plan: Plan) -> Plan:
         """The shortest prefix with the best value, unless the whole budget must be spent."""
@@ -149,23 +149,31 @@ class Planner:
         growing = self.options.spend_all and plan[: len(self.best)] == self.best
         if growing or self.better(plan, self.best):
             self.best = plan
+        if self.options.time_limit is not None:
+            self._reserve_time(plan)
 
-    def pick(self, plan: Plan, candidates: Ints, outlook: Outlook, *, per_price: bool = True) -> int | None:
+    def _reserve_time(self, plan: Plan) -> None:
+        """Hold back the time to complete this plan, and to give each step of the best its exact value."""
+        missing = 0.0 if self.fallback is not None else min(self.room(plan) // self._cheapest, len(self.price))
+        unscored = sum(not self.knows("score", self.best[:size]) for size in range(len(self.best)))
+        self.monitor.reserve((missing + unscored) * self.engine.score_seconds)
+
+    def pick(self, plan: Plan, candidates: Ints, gains: Gains, *, per_price: bool = True) -> int | None:
         """The position of the best candidate: by share cut off, then gain, then traffic, then the lowest number."""
         engine, now = self.engine, self.score(plan)
         price = self.price[candidates] if per_price else np.ones(len(candidates))
-        tied = np.flatnonzero(outlook.cut <= 0) if self.options.keep_connected else np.arange(len(candidates))
+        tied = np.flatnonzero(gains.cut <= 0) if self.options.keep_connected else np.arange(len(candidates))
         if not len(tied):
             return None
-        if engine.by_cost and outlook.cut[tied].max() > 0:
-            tied = _leaders(tied, outlook.cut, price, now.cut)
-            cutting = tied[outlook.cut[tied] > 0]
-            if not all(walker.reacts for walker in engine.walkers):
+        if engine.by_cost and gains.cut[tied].max() > 0:
+            tied = _leaders(tied, gains.cut, price, now.cut)
+            cutting = tied[gains.cut[tied] > 0]
+            if not engine.all_react:
                 # Blocking an evader that does not react changes who the rest are, which only a fresh solve tells.
-                outlook.total[cutting] = [self.score((*plan, int(c))).total - now.total for c in candidates[cutting]]
-        tied = _leaders(tied, outlook.total, price, now.total)
+                gains.total[cutting] = [self.score((*plan, int(c))).total - now.total for c in candidates[cutting]]
+        tied = _leaders(tied, gains.total, price, now.total)
         if len(tied) > 1:
-            traffic = engine.by_candidate(engine.traffic(self.whole(plan)))[candidates[tied]]
+            traffic = engine.data.by_candidate(engine.traffic(self.whole(plan)))[candidates[tied]]
             tied = tied[traffic >= traffic.max() * (1 - TIE)]
         return int(tied[np.argmin(candidates[tied])])
 

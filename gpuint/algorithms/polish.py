@@ -4,6 +4,7 @@ from gpuint.algorithms.planner import Planner
 from gpuint.model.candidates import Plan
 
 _MOST_WORK = 2e6
+"""Scores times their size, for ordering a plan: about a second."""
 
 
 def polish(planner: Planner, plan: Plan) -> Plan:

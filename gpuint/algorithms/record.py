@@ -1,5 +1,6 @@
 """Builds a result from a plan, with a record of what it came from."""
 
+import math
 import platform
 import sys
 from typing import Any
@@ -17,21 +18,43 @@ LAZY_ABOVE_ARCS = 250_000
 """On a larger network, Betweenness leaves values until they are asked for: one costs more than its whole plan."""
 
 
-def make_result(planner: Planner, algorithm: str, found: Found) -> Result:
-    engine, options, plan = planner.engine, planner.options, found.plan
-    problem, backend = engine.problem, engine.backend.name
+def values_are_lazy(planner: Planner, algorithm: str) -> bool:
+    return algorithm == "betweenness" and len(planner.engine.arcs) > LAZY_ABOVE_ARCS
+
+
+def make_result(planner: Planner, algorithm: str, found: Found, stopped_by: str | None = None) -> Result:
+    engine, options, plan, monitor = planner.engine, planner.options, found.plan, planner.monitor
+    problem, backend, lazy = engine.problem, engine.backend_name, values_are_lazy(planner, algorithm)
 
     def outcome(size: int) -> Outcome:
-        score = planner.score(plan[:size])
+        with monitor.until(math.inf):
+            score = planner.score(plan[:size])
         return Outcome(score.value, score.cut, score.rest)
 
-    lazy = algorithm == "betweenness" and len(engine.arcs) > LAZY_ABOVE_ARCS
+    outcomes: list[Outcome | None] = [None] * (len(plan) + 1)
+    for size in () if lazy else (0, len(plan), *range(1, len(plan))):
+        if size in (0, len(plan)) or planner.knows("score", plan[:size]) or monitor.has_grace(engine.score_seconds):
+            outcomes[size] = outcome(size)
+    if not found.complete or None in outcomes[lazy * len(outcomes) :]:
+        stopped_by = stopped_by or "time_limit"
     kind = (algorithm, backend, problem.objective, problem.interdict)
     return Result(
-        Facts(*kind, options.budget, options.existing, found.bound, found.gap, found.complete),
+        Facts(
+            *kind,
+            options.budget,
+            options.existing,
+            found.bound,
+            found.gap,
+            stopped_by is None,
+            stopped_by,
+            engine.work_shares,
+        ),
         [Member(c, problem.label(c), tuple(problem.edges(c)), float(problem.price[c])) for c in plan],
-        [None if lazy else outcome(size) for size in range(len(plan) + 1)],
-        lambda: {"inputs": describe(problem) | _settings(options), "versions": versions(backend)},
+        outcomes,
+        lambda: {
+            "inputs": describe(problem) | _settings(options),
+            "versions": versions("cupy" if engine.work_shares else backend),
+        },
         outcome if lazy else None,
     )
 
@@ -52,7 +75,7 @@ def describe(problem: Problem) -> dict[str, Any]:
 
 def versions(backend: str) -> dict[str, str]:
     used = ("numpy", "scipy", "numba", "cupy")[: {"numpy": 2, "numba": 3, "cupy": 4}[backend]]
-    found = {name: str(sys.modules[name].__version__) for name in used if name in sys.modules}
+    found = {name: str(sys.modules[name].__version__) for name in used if sys.modules.get(name)}
     return {"gpuint": __version__, "python": platform.python_version()} | found
 
 

@@ -48,12 +48,18 @@ class Facts(NamedTuple):
     bound: float | None
     gap: float | None
     complete: bool
+    stopped_by: str | None = None  # these two are stored only where they say something
+    work_shares: dict[str, float] | None = None
 
 
 class Result:
     """A plan with its value. It comes from :func:`solve`, :func:`evaluate` or :meth:`load`.
 
     After Betweenness on a very large network, ``value`` and ``baseline`` are computed only when first read.
+
+    Where ``complete`` is false, ``stopped_by`` is ``"time_limit"`` or ``"interrupt"``. Every value is exact even then,
+    but a step whose value there was no time for has None. Where ``auto`` had both a GPU and the CPU to choose from,
+    ``work_shares`` maps each backend to its share of the gains, and ``backend`` is the one that did most.
     """
 
     def __init__(
@@ -65,7 +71,8 @@ class Result:
         evaluate: Callable[[int], Outcome] | None = None,
     ) -> None:
         self.algorithm, self.backend, self.objective, self.interdict = facts[:4]
-        self.budget, self.existing, self.bound, self.gap, self.complete = facts[4:]
+        self.budget, self.existing, self.bound, self.gap, self.complete = facts[4:9]
+        self.stopped_by, self.work_shares = facts[9:]
         self._facts, self._members, self._outcomes = facts, members, outcomes
         self._describe, self._evaluate = context, evaluate
 
@@ -133,7 +140,7 @@ class Result:
             {"format": store.FORMAT, "kind": "result"}
             | dict(zip(_BASELINE, first, strict=True))
             | dict(zip(Outcome._fields, last, strict=True))
-            | self._facts._asdict()
+            | {key: fact for key, fact in self._facts._asdict().items() if fact or key not in Facts._field_defaults}
             | {"spent": self.spent, "plan": [vars(step) for step in self.steps]}
             | self._context
         )
@@ -196,7 +203,7 @@ def _restore(data: dict[str, Any], where: str) -> Result:
 
     try:
         numbers = {key: None if data[key] is None else float(data[key]) for key in ("budget", "bound", "gap")}
-        fields: dict[str, Any] = {key: data[key] for key in Facts._fields} | numbers
+        fields: dict[str, Any] = {key: (Facts._field_defaults | data)[key] for key in Facts._fields} | numbers
         facts = Facts(**fields)._replace(existing=tuple(map(int, data["existing"])))
         steps = data["plan"]
         members = [Member(int(s["index"]), hashable(s["label"]), tuple(s["edges"]), float(s["price"])) for s in steps]

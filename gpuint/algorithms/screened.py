@@ -1,28 +1,44 @@
-"""Screened Greedy: rank by the first-order gain, and solve only a shortlist exactly. It never forms N.
+"""Screened Greedy: estimate the candidates that can matter, and solve exactly those that can win. It never forms N.
 
-Against a sharp evader the first order counts one rerouting at every node along the old route, so it overrates many
-candidates. Two things keep those from crowding the winner out: the shortlist also has the candidates that raise the
-least cost most, and a second round takes those whose estimate is still near the best exact gain.
+A step estimates each candidate whose hope from earlier steps reaches the likely best gain, and solves each whose hope
+then still does. It ends when no hope exceeds the best exact gain.
 """
+
+from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Ints
-from gpuint.algorithms.greedy import confirmed_winner, construct
-from gpuint.algorithms.planner import Found, Planner
+from gpuint._arrays import Bools, Floats, Ints, descending
+from gpuint.algorithms.greedy import agrees, confirmed_winner, construct
+from gpuint.algorithms.hopes import Hopes
+from gpuint.algorithms.planner import Found, Planner, Ranking
 from gpuint.model.candidates import Plan
 from gpuint.solver.engine import Mode
-from gpuint.solver.score import TIE, Outlook
-from gpuint.solver.triage import descending
+from gpuint.solver.score import TIE
 
-# How many are solved: by first-order gain, by rise in the least cost, and at most in the second round.
-_SHORTLIST = (24, 12, 160)
-_DEAR_SHORTLIST = (8, 6, 10)
+_ROUND = 64
+"""The most that are solved in a first round; each later one may solve four times as many."""
+_SHORTLIST = 36
+"""The least that are solved where nothing is carried over: with few evaders they cost little beside the estimates."""
 _DEAR_ABOVE_ARCS = 200_000
-_NEAR = 0.75
-_PAIRS_PER_ARC = 15
-_PAIRS_AT_LEAST = 3_000_000
-"""A step repairs about this many distances for each evader, which covers all candidates of a city's network."""
+_DEAR_ROUNDS = (14, 10)
+"""On a network that large, or one that fills in, each candidate takes about a whole solve, so only these are solved."""
+_PAIRS_PER_ARC, _PAIRS_AT_LEAST = 15, 3_000_000
+"""An estimate repairs about this many distances for each evader, which covers all candidates of a city's network."""
+_NEGLIGIBLE = 1e-12
+"""An evader that visits a candidate's changed rows less often is left at first order: far below the rule for ties."""
+_SAFETY = 0.9
+"""Estimating a few more costs less than the two passes that follow when the best gain falls short of its guess."""
+_ROUNDED = 1e-5
+"""What is carried over has six digits."""
+
+
+class _Bar(NamedTuple):
+    """What a candidate must reach to win, for its price."""
+
+    cut: float
+    gain: float
 
 
 def screened(planner: Planner) -> Found:
@@ -30,30 +46,113 @@ def screened(planner: Planner) -> Found:
 
 
 def choose_by_screening(planner: Planner, plan: Plan, per_price: bool) -> int | None:
+    """What a step hands on goes through the journal, so a resumed solve carries just what an unbroken one does."""
+    kind = planner.next_key("screened" if per_price else "screened outright", plan)
+    carries = planner.engine.data.many_evaders  # with few, estimating everything costs about what a step's passes do
+
     def decide() -> int | None:
-        return confirmed_winner(planner, plan, *_solve_shortlist(planner, plan, per_price), per_price)
+        step = _Step(planner, plan, per_price, carries)
+        winner = step.choose()
+        if carries:
+            planner.recall(f"carried {kind}", plan, step.to_carry)
+        return winner
 
-    return planner.recall(planner.next_key("screened" if per_price else "screened outright", plan), plan, decide)
+    winner = planner.recall(kind, plan, decide)
+    if planner.knows(f"carried {kind}", plan):
+        planner.carried = planner.recall(f"carried {kind}", plan, dict, work=0)
+    return winner
 
 
-def _solve_shortlist(planner: Planner, plan: Plan, per_price: bool) -> tuple[Ints, Outlook]:
-    engine, whole, now = planner.engine, planner.whole(plan), planner.score(plan)
-    candidates, arcs = np.flatnonzero(planner.affordable(plan)), len(engine.arcs)
-    estimate = engine.outlook(whole, candidates, Mode.ESTIMATE, pairs=_PAIRS_AT_LEAST + _PAIRS_PER_ARC * arcs)
-    kept = estimate.cut <= 0 if planner.options.keep_connected else slice(None)
-    candidates = candidates[kept]
-    price = planner.price[candidates] if per_price else np.ones(len(candidates))
-    cut, gain, rise = (part[kept] / price for part in estimate)
-    gain[np.abs(gain) * price <= TIE * now.total] = 0.0
-    traffic = engine.by_candidate(engine.traffic(whole))[candidates]
-    order = np.lexsort([descending(key) for key in (traffic, gain, cut * engine.by_cost)])
-    dear = arcs > _DEAR_ABOVE_ARCS or engine.backend.structure.core > 0  # then each takes about a whole solve
-    by_gain, by_rise, later = _DEAR_SHORTLIST if dear else _SHORTLIST
+class _Step:
+    def __init__(self, planner: Planner, plan: Plan, per_price: bool, carries: bool) -> None:
+        self._planner, self._engine, self._plan, self._per_price = planner, planner.engine, plan, per_price
+        self._price = planner.price if per_price else np.ones(len(planner.price))
+        self._hopes = Hopes(self._engine.data, self._engine.crossings(planner.whole(plan)), planner.carried)
+        self._affordable, self._tie = planner.affordable(plan), TIE * planner.score(plan).total
+        self._cuts_win = self._engine.by_cost and self._engine.can_cut and not planner.options.keep_connected
+        self._least = 1 if carries else _SHORTLIST
 
-    rest = order[by_gain:]
-    first = np.concatenate([order[:by_gain], rest[np.argsort(descending(rise)[rest], kind="stable")[:by_rise]]])
-    exact = engine.outlook(whole, candidates[first], Mode.REFACTOR)
-    rest = rest[gain[rest] > max(_NEAR * (exact.total / price[first]).max(initial=0.0), 0.0)]
-    second = rest[~np.isin(rest, first)][:later]
-    more = engine.outlook(whole, candidates[second], Mode.REFACTOR)
-    return candidates[np.concatenate([first, second])], Outlook(*map(np.concatenate, zip(exact, more, strict=True)))
+    def choose(self) -> int | None:
+        engine, planner, hopes = self._engine, self._planner, self._hopes
+        dear = len(engine.arcs) > _DEAR_ABOVE_ARCS or engine.fills_in
+        self._estimate(_Bar(*(_SAFETY * each for each in self._likely_best())))
+        for most in _DEAR_ROUNDS if dear else (_ROUND * 4**turn for turn in count()):
+            chosen = self._shortlist(most)
+            if len(chosen):
+                self._solve(chosen, _NEGLIGIBLE)
+            if not self._estimate(self._best()) and not len(chosen):
+                break
+        solved = np.flatnonzero(hopes.solved)
+        position = planner.pick(self._plan, solved, hopes.gains.select(solved), per_price=self._per_price)
+        if position is None:
+            return None
+        winner = int(solved[position])
+        if planner.affordable((*self._plan, winner)).any():
+            engine.crossings(planner.whole((*self._plan, winner)))  # the next step needs them, and they bring the score
+        if agrees(planner, self._plan, winner, hopes.gains.cut[winner], hopes.gains.total[winner]):
+            return winner
+        self._solve(solved, 0.0)  # a rare visit can lead into a trap
+        return confirmed_winner(planner, self._plan, solved, hopes.gains.select(solved), self._per_price)
+
+    def _permitted(self) -> Bools:
+        return self._affordable & ~((self._hopes.gains.cut > 0) & self._planner.options.keep_connected)
+
+    def _highest(self, cut: Floats, gain: Floats, among: Bools) -> _Bar:
+        cuts, gains = (float((each / self._price)[among].max(initial=0.0)) for each in (cut, gain))
+        return _Bar(cuts * self._cuts_win, gains)
+
+    def _best(self) -> _Bar:
+        return self._highest(*self._hopes.gains[:2], self._hopes.solved & self._permitted())
+
+    def _likely_best(self) -> _Bar:
+        cut, gain = self._hopes.cautious()
+        return self._highest(cut, gain, self._permitted() & ~((cut > 0) & self._planner.options.keep_connected))
+
+    def _estimate(self, bar: _Bar) -> bool:
+        """Estimate whatever may yet reach the bar. Returns whether there was any."""
+        hopes, wanted = self._hopes, self._affordable & ~self._hopes.estimated
+        if bar.cut > 0:  # this much is a bound: whoever would be cut off crosses the candidate now
+            wanted &= hopes.traffic / self._price >= bar.cut * (1 - _ROUNDED)
+        elif not self._cuts_win and bar.gain > self._tie:
+            wanted &= hopes.before_estimate() / self._price >= bar.gain
+        candidates, pairs = np.flatnonzero(wanted), _PAIRS_AT_LEAST + _PAIRS_PER_ARC * len(self._engine.arcs)
+        if len(candidates):
+            found = self._engine.gains(self._planner.whole(self._plan), candidates, Mode.ESTIMATE, pairs=pairs)
+            hopes.note_estimates(candidates, found)
+            self._planner.ranking = Ranking(hopes.gains.cut, hopes.likely)
+        return bool(len(candidates))
+
+    def _shortlist(self, most: int) -> Ints:
+        """The next to solve, by share cut off, hope and traffic."""
+        hopes, first = self._hopes, not self._hopes.solved.any()
+        waiting, bar = np.flatnonzero(self._permitted() & hopes.estimated & ~hopes.solved), self._best()
+        price, hope = self._price[waiting], hopes.after_estimate()[waiting]
+        cut, hope = (
+            hopes.gains.cut[waiting] * self._cuts_win / price,
+            np.where(np.abs(hope) > self._tie, hope, 0.0) / price,
+        )
+        order = np.lexsort([descending(key) for key in (hopes.traffic[waiting], hope, cut)])
+        bar = self._likely_best() if first else bar
+        can_win = cut >= bar.cut * (1 - _ROUNDED) if bar.cut > 0 else (cut > 0) | (hope > bar.gain * (1 - _ROUNDED))
+        can_win[order[: self._least * first]] = True
+        order = order[can_win[order]]
+        if first and len(order) > most:  # against a sharp evader the rise is the gain, and the first order at its worst
+            rest = order[most - most // 3 :]
+            order[most - most // 3 :] = rest[
+                np.argsort(descending(hopes.gains.rise[waiting] / price)[rest], kind="stable")
+            ]
+        return waiting[order[:most]]
+
+    def _solve(self, candidates: Ints, negligible: float) -> None:
+        found = self._engine.gains(self._planner.whole(self._plan), candidates, Mode.REFACTOR, negligible=negligible)
+        self._hopes.note_exact(candidates, found, self._permitted())
+
+    def to_carry(self) -> dict[str, Any]:
+        """Candidates that are far behind either way are left out."""
+        hopes, bar = self._hopes, self._best()
+        near = (
+            hopes.traffic >= bar.cut / 4 * self._price
+            if bar.cut
+            else hopes.if_forgotten() >= bar.gain / 3 * self._price
+        )
+        return hopes.to_carry(near & (hopes.traffic > 0))

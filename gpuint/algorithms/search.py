@@ -3,9 +3,11 @@
 Greedy cannot see a cut that pays only once it is complete, and Betweenness misjudges a random evader. So both are
 starts, beside one built from minimum cuts. The best plans are then improved by swaps, by moves that complete a cut,
 and by seeded kicks. The amount of work is fixed by the problem's size, not by the clock, so the result repeats.
+
+On a trip table no one evader's cut is worth much, and every move is a pass over all of them. So there the search
+builds one plan, tries only the cuts that could pay, and spends the rest on screened swaps.
 """
 
-from contextlib import suppress
 from itertools import count
 
 import numpy as np
@@ -13,54 +15,58 @@ import numpy as np
 from gpuint._errors import TooLargeError
 from gpuint.algorithms import exact, greedy
 from gpuint.algorithms.betweenness import follow_paths
-from gpuint.algorithms.planner import Found, OutOfTime, Planner
+from gpuint.algorithms.cuts import find_cuts
+from gpuint.algorithms.planner import Found, Planner
 from gpuint.algorithms.polish import polish, without
 from gpuint.algorithms.screened import choose_by_screening
+from gpuint.chain.arc_data import has_many_evaders
 from gpuint.model.candidates import Plan
-from gpuint.solver.cuts import find_cuts
-from gpuint.solver.engine import Mode
+from gpuint.model.problem import Problem
+from gpuint.solver.engine import Mode, problem_size
 from gpuint.solver.score import Score
 
 _EXACT_START_ARCS = 100_000
+"""Up to here an exact step takes seconds."""
+_EXACT_TABLE_ARCS = 7_500
+"""Up to here Greedy takes under 25 plain evaluations of a trip table, and beyond it more than the rest of a search."""
 _EXACT_MOVE_ARCS = 3_000
-_WORK = 170_000
-"""Steps times their size, spent on improving."""
-_MOST_STEPS = 250
-_STEPS_PER_MEMBER = 3
-_CUTS_TRIED = 12
-_CUTS_MOVED = 3
-_CUT_ROUNDS = 12
-_KICKS = 60
+"""Up to here, and with few evaders, an exact step costs no more than a screened one."""
+_WORK, _MOST_STEPS, _STEPS_PER_MEMBER = 170_000, 250, 3
+"""Improving gets this many steps times their size, within these bounds: a few seconds on a small network."""
+_TABLE_EFFORT = {True: 0.7, False: 2.0}
+"""Rounds of swaps on a trip table, after a start by Greedy or by screening, for 20 to 30 plain evaluations in all."""
+_CUTS_TRIED, _CUTS_MOVED, _CUT_ROUNDS, _KICKS = 12, 3, 12, 60
+"""With these, `python -m benchmarks.quality optimum` finds every optimum."""
 
 
 def search(planner: Planner) -> Found:
     state = _Search(planner)
     if state.exact_steps and exact.enumeration_work(planner) <= exact.QUICK_WORK:
         return exact.enumerate_plans(planner)
-    with suppress(OutOfTime):
-        state.run()
-        return Found(polish(planner, planner.best), state.bound)
-    return Found(planner.best, state.bound, complete=False)
+    state.run()
+    return Found(polish(planner, planner.best), state.bound)
 
 
-def steps_for(size: int, members: float) -> float:
+def steps_for(problem: Problem, members: float) -> float:
     """How many steps a search spends on improving."""
-    return max(_STEPS_PER_MEMBER * members, min(_MOST_STEPS, _WORK / (size + 300)))
+    least = members if has_many_evaders(problem) else _STEPS_PER_MEMBER * members
+    return max(least, min(_MOST_STEPS, _WORK / (problem_size(problem) + exact.STEP_OVERHEAD)))
 
 
 class _Search:
     def __init__(self, planner: Planner) -> None:
         self._planner, self._random = planner, np.random.default_rng(planner.options.seed)
         self.bound: float | None = None
-        arcs = len(planner.engine.arcs)
-        self.exact_steps = arcs <= _EXACT_START_ARCS and self._exact_steps_fit()
-        self._choose = greedy.choose_exactly if self.exact_steps and arcs <= _EXACT_MOVE_ARCS else choose_by_screening
+        arcs, self._table = len(planner.engine.arcs), planner.engine.data.many_evaders
+        self.exact_steps = arcs <= (_EXACT_TABLE_ARCS if self._table else _EXACT_START_ARCS) and self._exact_steps_fit()
+        exact_moves = self.exact_steps and (planner.engine.size if self._table else arcs) <= _EXACT_MOVE_ARCS
+        self._choose = greedy.choose_exactly if exact_moves else choose_by_screening
         self._first, self._last = 0.0, np.inf
 
     def _exact_steps_fit(self) -> bool:
         engine = self._planner.engine
         try:
-            return not engine.backend.structure.core and engine.exact_mode() == Mode.LOW_RANK
+            return not engine.fills_in and engine.exact_mode() == Mode.LOW_RANK
         except TooLargeError:
             return False
 
@@ -73,27 +79,32 @@ class _Search:
             self.bound = greedy.bound(planner, built)
         else:
             built = greedy.construct(planner, choose_by_screening, "Screening")
-        starts = [planner.trim(built), paths, self._from_cuts()]
+        starts = [planner.trim(built), paths, *([] if self._table else [self._from_cuts()])]
+        if self._table:
+            self._complete_a_cut(planner.best)
+            starts.append(planner.best)
         self._first = planner.work
-        self._last = self._first + steps_for(planner.engine.size, max(map(len, starts)))
+        members = max(map(len, starts)) * (_TABLE_EFFORT[self.exact_steps] if self._table else 1)
+        self._last = self._first + steps_for(planner.engine.problem, members)
         for start in sorted(dict.fromkeys(starts), key=lambda plan: _merit(planner.score(plan)), reverse=True):
             self._improve(start)
         for _ in range(_KICKS):
             if self._going():
                 self._improve(self._kick(planner.best), thorough=False)
-        planner.tell("Improving", 1, 1)
+        planner.monitor.tell("Improving", 1, 1)
 
     def _going(self) -> bool:
         planner = self._planner
-        planner.check_time()
-        planner.tell("Improving", planner.work - self._first, self._last - self._first)
+        planner.monitor.check()
+        if self._last < np.inf:
+            planner.monitor.tell("Improving", planner.work - self._first, self._last - self._first)
         return planner.work < self._last and not planner.score(planner.best).perfect
 
     def _fill(self, plan: Plan) -> Plan:
         """Add to a plan for as long as that gains, or the budget must be spent."""
         planner = self._planner
         while planner.affordable(plan).any():
-            planner.check_time()
+            planner.monitor.check()
             candidate = self._choose(planner, plan, True)
             if candidate is None or not (planner.options.spend_all or planner.better((*plan, candidate), plan)):
                 break
@@ -128,7 +139,7 @@ class _Search:
         planner, whole = self._planner, self._planner.score(plan)
         loss = {}
         for member in without(plan, *keep):
-            planner.check_time()
+            planner.monitor.check()
             loss[member] = _rate(planner.score(without(plan, member)), whole, float(planner.price[member]))
         return sorted(loss, key=loss.__getitem__)
 
@@ -136,15 +147,14 @@ class _Search:
         """Cuts that could join the plan, by exact gain for their price."""
         planner = self._planner
         allowed = planner.unused(plan)
-        found = planner.recall(
-            f"cuts {budget!r}",
-            plan,
-            lambda: find_cuts(planner.engine, planner.whole(plan), allowed, budget)[:_CUTS_TRIED],
-            3,
-        )
+
+        def find() -> list[Plan]:
+            return find_cuts(planner.engine, planner.whole(plan), allowed, budget)[:_CUTS_TRIED]
+
+        found = planner.recall(f"cuts {budget!r}", plan, find, work=3)
         rate, now = {}, planner.score(plan)
         for cut in map(tuple, found):
-            planner.check_time()
+            planner.monitor.check()
             if planner.spent(cut) <= budget and planner.connected(plan + cut):
                 rate[cut] = _rate(now, planner.score(plan + cut), planner.spent(cut))
         return sorted(rate, key=rate.__getitem__, reverse=True)
@@ -155,8 +165,8 @@ class _Search:
         plan: Plan = ()
         rounds = count()
         while planner.affordable(plan).any() and not planner.score(plan).perfect:
-            planner.tell("Cuts", planner.spent(plan), planner.options.budget)
-            planner.check_time()
+            planner.tell("Cuts", plan)
+            planner.monitor.check()
             single, now = self._choose(planner, plan, True), planner.score(plan)
             options: list[Plan] = [(single,)] if single is not None else []
             if next(rounds) < _CUT_ROUNDS:
@@ -174,6 +184,8 @@ class _Search:
         """Add a cut, pay for it with the members least missed, and keep the result if it is better."""
         planner = self._planner
         for cut in self._cuts(plan, planner.room(()))[:_CUTS_MOVED] if self._going() else ():
+            if self._table and not self._outdoes_a_member(plan, cut):
+                break
             changed, spare = plan + cut, self._by_loss(plan + cut, keep=cut)
             while planner.room(changed) < 0:
                 changed = without(changed, spare.pop(0))
@@ -182,12 +194,20 @@ class _Search:
                 return changed
         return plan
 
+    def _outdoes_a_member(self, plan: Plan, cut: Plan) -> bool:
+        """Whether a cut gains more for its price than the member least missed."""
+        planner, weakest = self._planner, tuple(self._by_loss(plan)[:1])
+        rate = _rate(planner.score(plan), planner.score(plan + cut), planner.spent(cut))
+        return not weakest or rate > _rate(
+            planner.score(without(plan, *weakest)), planner.score(plan), planner.spent(weakest)
+        )
+
     def _kick(self, plan: Plan) -> Plan:
         """Drop a few members at random, and add a random candidate that has traffic."""
         planner, engine = self._planner, self._planner.engine
         dropped = min(len(plan), int(self._random.integers(2, 5)))
         plan = without(plan, *self._random.permutation(sorted(plan))[:dropped].tolist())
-        weight = np.sqrt(engine.by_candidate(engine.traffic(planner.whole(plan)))) * planner.affordable(plan)
+        weight = np.sqrt(engine.data.by_candidate(engine.traffic(planner.whole(plan)))) * planner.affordable(plan)
         draw = self._random.random() * weight.sum()
         if draw <= 0:
             return plan

@@ -1,6 +1,8 @@
 """Choosing a plan, and evaluating a given one."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,17 +10,20 @@ from gpuint import _checks
 from gpuint._errors import InputError
 from gpuint._resources import Resources
 from gpuint.algorithms.betweenness import betweenness
-from gpuint.algorithms.exact import exact
+from gpuint.algorithms.exact import choose_method, exact
 from gpuint.algorithms.greedy import greedy
-from gpuint.algorithms.journal import Journal
-from gpuint.algorithms.planner import Found, Options, OutOfTime, Planner, Progress
+from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries, Journal
+from gpuint.algorithms.planner import Found, Options, Planner
 from gpuint.algorithms.record import make_result
 from gpuint.algorithms.result import Interrupted, Result
 from gpuint.algorithms.screened import screened
 from gpuint.algorithms.search import search, steps_for
+from gpuint.algorithms.time_limit import best_so_far, within_limit
 from gpuint.io.store import FilePath
 from gpuint.model.problem import Problem, candidates_of, problem_fingerprint
-from gpuint.solver.engine import Engine, problem_size
+from gpuint.solver.engine import Engine
+from gpuint.solver.machine import Machine
+from gpuint.solver.monitor import Monitor, Progress
 from gpuint.solver.solver import require_problem
 
 ALGORITHMS: dict[str, Callable[[Planner], Found]] = {
@@ -41,14 +46,18 @@ def solve(
     threads: int | None = None,
     checkpoint: FilePath | None = None,
     progress: Callable[[Progress], None] | None = None,
+    client: Any = None,
 ) -> Result:
     """Choose candidates whose prices sum to at most ``budget``, so that the objective is high.
 
     ``algorithm`` is ``"search"``, ``"greedy"``, ``"screened"``, ``"betweenness"`` or ``"exact"``. ``existing`` is a
     plan already in place, which costs nothing. ``spend_all`` uses the whole budget even where that lowers the value,
-    and ``keep_connected`` rules out candidates that cut anyone off. After ``time_limit`` seconds the best plan so far
-    is returned, with ``complete`` false. Steps are saved to the file ``checkpoint``, from which the same call resumes.
-    ``backend``, ``memory`` and ``threads`` are as for :class:`Solver`. Ctrl-C raises :class:`Interrupted`.
+    and ``keep_connected`` rules out candidates that cut anyone off. With a ``time_limit`` in seconds, a whole plan is
+    found first and then improved; if time runs out, the best so far is returned, with ``complete`` false. Steps are
+    saved to the file ``checkpoint``, from which the same call resumes. Ctrl-C raises :class:`Interrupted`.
+
+    ``backend``, ``memory`` and ``threads`` are as for :class:`Solver`. Given a ``client`` of Dask, the evaders are
+    spread over its workers, and those three apply to each worker, within its own limits.
 
     >>> from gpuint import Evader, LeastCost, Network, Problem
     >>> network = Network(["s", "s", "a"], ["t", "a", "t"], [5.0, 1.0, 1.0])
@@ -56,39 +65,72 @@ def solve(
     >>> result.steps[0].label, result.baseline, result.value
     (('s', 'a'), 2.0, 5.0)
     """
-    require_problem(problem)
+    options = checked_options(budget, algorithm, spend_all, keep_connected, seed, time_limit)
+    machine, monitor = Machine(backend, memory, threads, client), Monitor(progress, options.time_limit)
+    return solve_on(machine, monitor, problem, algorithm, options, existing, checkpoint, {}, valued=False)
+
+
+def checked_options(
+    budget: float, algorithm: str, spend_all: bool, keep_connected: bool, seed: int, time_limit: float | None
+) -> Options:
     _checks.one_of(algorithm, "algorithm", ALGORITHMS)
-    options = Options(
+    return Options(
         _checks.number(budget, "The budget"),
-        candidates_of(problem).plan(existing, "existing plan"),
+        (),
         bool(spend_all),
         bool(keep_connected),
         _checks.whole(seed, "The seed"),
         None if time_limit is None else _checks.number(time_limit, "The time limit", positive=True),
     )
+
+
+def solve_on(
+    machine: Machine,
+    monitor: Monitor,
+    problem: Problem,
+    algorithm: str,
+    options: Options,
+    existing: Iterable[int],
+    checkpoint: FilePath | None,
+    entries: Entries,
+    valued: bool,
+) -> Result:
+    """``entries`` join the journal. If ``valued``, the values before and after are computed even on a huge network."""
+    require_problem(problem)
+    options = replace(options, existing=candidates_of(problem).plan(existing, "existing plan"))
     journal = Journal() if checkpoint is None else Journal.on_disk(checkpoint, problem_fingerprint(problem))
-    engine = Engine(problem, backend, Resources.of(memory, threads), expected_steps(problem, budget, algorithm))
-    return run(Planner(engine, options, journal, progress), algorithm, journal)
+    journal.entries |= entries
+    with machine.engine(problem, monitor, expected_steps(problem, options.budget, algorithm)) as engine:
+        result = run(Planner(engine, options, journal), algorithm, cut_short=LAM_CUT_SHORT in entries)
+        if valued:
+            _ = result.baseline, result.value
+    return result
 
 
 def expected_steps(problem: Problem, budget: float, algorithm: str) -> float:
     members = min(problem.n_candidates, budget / float(problem.price.min()))
     if algorithm == "exact" and members >= 2:
         return np.inf
-    return members + steps_for(problem_size(problem), members) * (algorithm == "search")
+    return members + steps_for(problem, members) * (algorithm == "search")
 
 
-def run(planner: Planner, algorithm: str, journal: Journal) -> Result:
+def run(planner: Planner, algorithm: str, *, cut_short: bool = False) -> Result:
+    """``cut_short`` says that the time limit has already curtailed the search for ``lam``."""
     try:
-        try:
-            found = ALGORITHMS[algorithm](planner)
-        except OutOfTime:
-            found = Found(planner.best, complete=False)
-        return make_result(planner, algorithm, found)
+        if algorithm == "greedy":  # what cannot be done is refused before anything is solved
+            planner.engine.exact_mode()
+        elif algorithm == "exact":
+            choose_method(planner)
+        limited = planner.options.time_limit is not None
+        found = within_limit(planner, algorithm, ALGORITHMS[algorithm]) if limited else ALGORITHMS[algorithm](planner)
+        return make_result(planner, algorithm, found, "time_limit" if cut_short else None)
     except KeyboardInterrupt as interrupt:
-        raise Interrupted(make_result(planner, algorithm, Found(planner.best, complete=False))) from interrupt
+        planner.monitor.silence()
+        found = Found(best_so_far(planner), complete=False)
+        raise Interrupted(make_result(planner, algorithm, found, "interrupt")) from interrupt
     finally:
-        journal.flush()
+        planner.monitor.silence()  # a value that is read later is no part of this job
+        planner.journal.flush()
 
 
 def evaluate(
@@ -108,5 +150,5 @@ def evaluate(
             f"Candidate {min(set(chosen) & set(fixed))} is in the plan and already in place. List it once."
         )
     options = Options(float(problem.price[list(chosen)].sum()), fixed)
-    engine = Engine(problem, backend, Resources.of(memory, threads))
-    return make_result(Planner(engine, options, Journal(), None), "given", Found(chosen))
+    engine = Engine.local(problem, backend, Resources.of(memory, threads))
+    return make_result(Planner(engine, options, Journal()), "given", Found(chosen))

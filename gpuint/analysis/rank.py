@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuint import _checks
-from gpuint.solver.solver import Solver
+from gpuint.solver.solver import Solver, engine_of, gains_and_cuts
 
 MEASURES = ("gain", "traffic", "betweenness")
 
@@ -24,13 +24,13 @@ def rank(solver: Solver, by: str = "gain", plan: Iterable[int] = (), *, top: int
 
     Ties go to the lowest number. Of candidates with an infinite gain, the one that cuts most evaders off leads.
     """
-    engine, problem = solver._engine, solver.problem
+    engine, problem = engine_of(solver), solver.problem
     chosen = engine.candidates.plan(plan)
     count = None if top is None else _checks.whole(top, "top", least=1)
     if _checks.one_of(by, "measure", MEASURES) == "gain":
-        score, cut = solver._gains_and_cuts(chosen)
+        score, cut = gains_and_cuts(engine, chosen)
     else:
-        score = engine.by_candidate(engine.traffic(chosen)) if by == "traffic" else engine.betweenness(chosen)
+        score = engine.data.by_candidate(engine.traffic(chosen)) if by == "traffic" else engine.betweenness(chosen)
         cut = np.zeros(len(score))
     open_ = ~problem.protected
     open_[list(chosen)] = False

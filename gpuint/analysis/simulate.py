@@ -8,8 +8,10 @@ import numpy as np
 from gpuint import _checks
 from gpuint._arrays import Bools, Floats, Ints
 from gpuint._errors import TooLargeError
-from gpuint.chain.routing import Walker
-from gpuint.chain.terms import Terms
+from gpuint.chain.arc_data import ArcData
+from gpuint.chain.batch import Batch
+from gpuint.chain.routing import route
+from gpuint.chain.step import row_of
 from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.solver.solver import require_problem
 
@@ -39,25 +41,23 @@ def simulate(
     """
     require_problem(problem)
     trips, max_steps = _checks.whole(trips, "trips", least=1), _checks.whole(max_steps, "max_steps", least=1)
-    random, terms = np.random.default_rng(_checks.whole(seed, "The seed")), Terms(problem)
-    hit = terms.hit(terms.candidates.plan(plan))
+    random, data = np.random.default_rng(_checks.whole(seed, "The seed")), ArcData(problem)
+    hit = data.hit(data.candidates.plan(plan))
     routes: list[list[int]] | None = [[] for _ in range(trips)] if keep_routes else None
     result = Simulation(np.zeros(trips), np.zeros(trips, bool), np.zeros(trips, np.int64), routes)
-    who = random.choice(
-        len(indexed_evaders(problem)), trips, p=[journey.weight for journey in indexed_evaders(problem)]
-    )
-    for number, journey in enumerate(indexed_evaders(problem)):
-        _walk(Walker(terms, journey), hit, np.flatnonzero(who == number), random, max_steps, result)
+    who = random.choice(len(indexed_evaders(problem)), trips, p=[evader.weight for evader in indexed_evaders(problem)])
+    for number, evader in enumerate(indexed_evaders(problem)):
+        _walk(Batch(data, [evader]), hit, np.flatnonzero(who == number), random, max_steps, result)
     return result
 
 
-def _walk(walker: Walker, hit: Bools, trips: Ints, random: np.random.Generator, limit: int, result: Simulation) -> None:
-    arcs, routing = walker.arcs, walker.route(hit)
-    cost, evasion = walker.terms.cost.under(hit), walker.terms.evasion.under(hit)
+def _walk(batch: Batch, hit: Bools, trips: Ints, random: np.random.Generator, limit: int, result: Simulation) -> None:
+    arcs, (evader,), routing = batch.arcs, batch.evaders, row_of(route(batch, hit), 0)
+    cost, evasion = batch.data.cost.under(hit), batch.data.evasion.under(hit)
     taken = np.flatnonzero(routing.prob > 0)
     running = np.concatenate([[0.0], np.cumsum(routing.prob[taken])])
     ptr = np.searchsorted(taken, arcs.out_ptr)
-    node = random.choice(walker.sources, len(trips), p=walker.shares)
+    node = random.choice(evader.sources, len(trips), p=evader.shares)
     stranded = np.isinf(routing.dist[node])
     result.cost[trips[stranded]], result.captured[trips[stranded]] = np.inf, True
     trips, node = trips[~stranded], node[~stranded]
@@ -74,7 +74,7 @@ def _walk(walker: Walker, hit: Bools, trips: Ints, random: np.random.Generator, 
         if result.routes is not None:
             for trip, edge in zip(trips.tolist(), arcs.edge[arc].tolist(), strict=True):
                 result.routes[trip].append(edge)
-        going = arcs.head[arc] != walker.target
+        going = arcs.head[arc] != evader.target
         trips, node = trips[going], arcs.head[arc[going]]
     if len(trips):
         raise TooLargeError(f"{len(trips)} simulated trips took more than {limit:,} steps. Raise max_steps, or lam.")

@@ -1,111 +1,110 @@
-"""What every backend offers, and the choice of method for a solve from scratch."""
+"""What every backend offers."""
 
-import math
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import IntEnum
-from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
-from gpuint._arrays import Ints
-from gpuint._resources import Resources
-from gpuint.backends.structure import Structure
-from gpuint.backends.sweeps import Iterative, Substitution, Sweep, by_scipy
-from gpuint.chain.loops import spread_over_paths
-from gpuint.chain.paths import Paths
-from gpuint.chain.routing import Routing, Walker
-from gpuint.chain.step import Chain, Gains, Graph, Routes
-from gpuint.chain.system import Factor, Matrix
-from gpuint.model.arcs import Arcs
+from gpuint._arrays import Floats
+from gpuint._resources import Resources, format_size
+from gpuint._threads import Poll
+from gpuint.chain.step import Gains, Step
+from gpuint.elimination.matrix import Factor
+from gpuint.host.base import Host
 
-_ITERATE_ABOVE_NODES = 600_000
-_PLAN_BYTES_PER_ARC = 170
-_CACHE_PARTS = 8
-_MOST_CACHE_BYTES = 1 << 30
+NAMES = ("numpy", "numba", "cupy")
 
 EXACT_JOB = "An exact step over all candidates"
 USE_SCREENED = "use algorithm 'screened' or 'betweenness'"
-DIRECT_JOB = "Factorising this network"
-USE_BETWEENNESS = "use algorithm 'betweenness' without its value, a larger lam, or a non-retreating evader"
+
+_EVADER_BYTES_PER_ARC = 170
+"""What one evader takes while a plan is solved, for each arc and node: about twenty arrays, counting temporaries."""
+_BATCH_SHARE = 1 / 8
+"""Batches shrink to stay within this share of the budget, which leaves most of it to the factorisations."""
+_LEAN_UP_TO_ARCS = 40_000
+"""Up to this size, eliminating afresh for every candidate takes minutes at worst."""
+_GUESS_ABOVE_NODES = 20_000
+"""Ordering a larger network takes long enough that a hopeless job should be refused before."""
+_CACHE_SHARE = 1 / 8
+_MOST_CACHE_BYTES = 1 << 30
+"""Solved plans are kept within this share of the budget, and this size, which holds one of 10^6 edges."""
+
+_log = logging.getLogger("gpuint")
 
 
 class Mode(IntEnum):
     ESTIMATE = 0  # first order only
-    LOW_RANK = 1  # exact, with blocks of N: for all candidates
+    LOW_RANK = 1  # exact, with entries of N: for all candidates
     REFACTOR = 2  # exact, without N: for a few
 
 
-class Step(NamedTuple):
-    graph: Graph
-    routes: Routes
-    chain: Chain
-    factor: Factor
+class Request(NamedTuple):
+    """A batch's step, with the means to evaluate it."""
+
+    step: Step
+    factor: Callable[[], Factor]  # the host's, of step.chain
+    weight: Floats | None  # [evaders] if the weighted sum is all that is needed
+    threads: int
+    poll: Poll
+
+
+class Answer(NamedTuple):
+    gains: Gains  # for each evader; or, given weights, perhaps their sum, which then has no NaN
+    backend: str  # who did the work
+
+
+class Evaluator(Protocol):
+    """Computes gains in one mode, and holds its workspaces for a pass over the evaders."""
+
+    @property
+    def batch_bytes(self) -> int:
+        """What it needs on the host for each batch that is in progress."""
+
+    def gains(self, request: Request) -> Answer:
+        """Repair the distances, rebuild the changed rows and solve, for each wanted pair of evader and candidate.
+
+        Several threads may call this at once.
+        """
 
 
 class Backend(ABC):
-    """Serves one network. Whatever depends only on its pattern is worked out once and kept."""
+    """Evaluates candidates for one problem. Its ``host`` solves the plan that they would join."""
 
     name: ClassVar[str]
+    uses_threads: ClassVar[bool] = True  # whether its work releases the GIL
+    batch_arcs: ClassVar[int | None] = None  # evaders times arcs, if it wants large batches however many threads wait
 
-    def __init__(self, arcs: Arcs, resources: Resources) -> None:
-        self.arcs, self.resources = arcs, resources
-        self.structure = Structure(arcs)
-        self.plan_bytes = _PLAN_BYTES_PER_ARC * (len(arcs) + arcs.nodes)
-        self.cache_bytes = min(resources.memory // _CACHE_PARTS, _MOST_CACHE_BYTES)
+    def __init__(self, host: Host, resources: Resources) -> None:
+        self.host, self.arcs, self.resources = host, host.arcs, resources
+        self.evader_bytes = _EVADER_BYTES_PER_ARC * (len(self.arcs) + self.arcs.nodes)
+        self.batch_room = int(resources.memory * _BATCH_SHARE)
+        self.cache_bytes = min(int(resources.memory * _CACHE_SHARE), _MOST_CACHE_BYTES)
 
     @property
     def room(self) -> int:
-        """The bytes of the budget that one evader's arrays and the solver's cache leave for a step."""
-        return self.resources.memory - self.cache_bytes - self.plan_bytes
+        """The bytes of the budget that one evader's arrays and the cache leave for a step."""
+        return self.resources.memory - self.cache_bytes - self.evader_bytes
 
     def require_room(self, size: float) -> None:
         if size > self.room:
-            self.resources.require((size + self.plan_bytes) / (1 - 1 / _CACHE_PARTS), EXACT_JOB, USE_SCREENED)
+            self.resources.require((size + self.evader_bytes) / (1 - _CACHE_SHARE), EXACT_JOB, USE_SCREENED)
 
-    def compile(self, loop: Callable[..., Any]) -> Callable[..., Any]:
-        return loop
-
-    def paths(self, walker: Walker) -> Paths:
-        return Paths(walker, spread_over_paths)
-
-    def substitute(self, moves: Any) -> Substitution:
-        """A solver for ``I - moves``, where ``moves`` is strictly lower triangular."""
-        return by_scipy(moves)
-
-    @cached_property
-    def iterates(self) -> bool:
-        """Whether iteration is likely to beat elimination on this network."""
-        return self.arcs.nodes > _ITERATE_ABOVE_NODES or self.structure.core > 0
-
-    def factorise(self, matrix: Matrix, walker: Walker, routing: Routing) -> Factor:
-        if walker.forward_only or math.isinf(walker.lam) or self.iterates:
-            sweep = Sweep(self.arcs, matrix, routing, self.substitute)
-            if sweep.complete:
-                return sweep
-            if self.iterates:
-                return Iterative(
-                    matrix.sparse(self.arcs), sweep, walker.start(), lambda: self._give_up_iterating(matrix)
-                )
-        return self.direct(matrix)
-
-    def _give_up_iterating(self, matrix: Matrix) -> Factor:
-        """Where iteration has failed for one plan it will for its neighbours, so they go straight to elimination."""
-        factor = self.direct(matrix)
-        self.iterates = False
-        return factor
-
-    def direct(self, matrix: Matrix) -> Factor:
-        self.resources.require(self.structure.factor_bytes, DIRECT_JOB, USE_BETWEENNESS)
-        return self._eliminate(matrix)
+    def _mode_that_fits(self, needs: Callable[[Mode], int], room: int, refuse: Callable[[float], None]) -> Mode:
+        """For the backends that use labels. ``refuse`` raises if a size is beyond the ``room``."""
+        if self.arcs.nodes > _GUESS_ABOVE_NODES:
+            refuse(self.host.pattern.least_label_bytes)
+        size = needs(Mode.LOW_RANK)
+        if needs(Mode.REFACTOR) <= room < size and len(self.arcs) <= _LEAN_UP_TO_ARCS:
+            _log.info("The memory budget is %s short of a fast step, so steps are slow.", format_size(size - room))
+            return Mode.REFACTOR
+        refuse(size)
+        return Mode.LOW_RANK
 
     @abstractmethod
     def exact_mode(self) -> Mode:
         """The mode in which a step over all candidates fits in memory; ``TooLargeError`` if there is none."""
 
     @abstractmethod
-    def _eliminate(self, matrix: Matrix) -> Factor:
-        """Factorise, accurately however stiff the chain is."""
-
-    @abstractmethod
-    def gains(self, step: Step, candidates: Ints, mode: Mode) -> Gains:
-        """Repair the distances, rebuild the changed rows and solve, for each of ``candidates``."""
+    def evaluator(self, mode: Mode, asked: int) -> Evaluator:
+        """For a pass over this many candidates."""

@@ -7,9 +7,12 @@ import sys
 
 from gpuint import _checks
 from gpuint._errors import BackendError
-from gpuint.backends.base import Backend
+from gpuint._resources import Resources
+from gpuint.backends.base import NAMES, Backend
+from gpuint.chain.arc_data import ArcData
 
-NAMES = ("numpy", "numba", "cupy")
+GPU_OR_CPU = "cupy+numba"
+"""What ``auto`` resolves to where a GPU works."""
 
 _SMALL = 4_000
 """Up to this many arcs, summed over evaders, a step in NumPy is over long before any compiler would be."""
@@ -17,6 +20,9 @@ _LONG = 60_000
 """From this many arcs, summed over evaders and steps, loading kernels that are already compiled pays."""
 
 _log = logging.getLogger("gpuint")
+
+
+__all__ = ["GPU_OR_CPU", "NAMES", "choose", "load", "obstacle"]
 
 
 def obstacle(name: str) -> str | None:
@@ -45,14 +51,15 @@ def choose(name: str, size: int, steps: float = 1, *, repeatable: bool = False) 
     for option in ("cupy", "numba") if size > _SMALL else ("numba",):
         reason = obstacle(option)
         if reason is None:
-            return option
+            return GPU_OR_CPU if option == "cupy" else option
         installed = importlib.util.find_spec(option) if option not in sys.modules else sys.modules[option]
         _log.log(logging.INFO if installed else logging.DEBUG, "Not using %s. %s", option, reason)
     return "numpy"
 
 
-def load(name: str) -> type[Backend]:
-    return importlib.import_module(f"gpuint.backends.{name}.backend").BACKEND
+def load(name: str, data: ArcData, resources: Resources) -> Backend:
+    module = "race" if name == GPU_OR_CPU else f"{name}.backend"
+    return importlib.import_module(f"gpuint.backends.{module}").BACKEND(data, resources)
 
 
 def _already_compiled() -> bool:

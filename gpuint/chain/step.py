@@ -1,16 +1,20 @@
-"""What a backend is given to evaluate candidates against one evader under one plan, and what it returns."""
+"""What a backend is given to evaluate candidates against a batch of evaders under one plan, and what it returns.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+The shapes of the engine's arrays are stated here, once. ``evaders`` are those of the batch, and ``asked`` are the
+candidates asked about. Indices are int32. An array that is the same for all evaders may be one row, broadcast.
+"""
+
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints, pointers, sum_by
-from gpuint.chain.loops import grow_tree
-from gpuint.chain.routing import Ends, Routing, Walker, slack
+from gpuint._arrays import Bools, Floats, Ints
 
-Compiler = Callable[[Callable[..., Any]], Callable[..., Any]]
-"""Turns a function of ``loops`` into the form in which a backend runs it."""
+TIGHT = 1e-12
+"""Slack up to this share of the distance counts as none, so that 0.1 + 0.2 ties with 0.3."""
+
+NEVER = 746.0
+"""The reluctance of an arc that is never taken: ``exp(-NEVER)`` is 0 in float64."""
 
 SAME = 4e-12
 """A change in reluctance up to this is rounding in the distances, and leaves the row as it is."""
@@ -31,7 +35,7 @@ AMPLIFICATION = 1e7
 
 
 class Graph(NamedTuple):
-    """The arcs and candidates, as int32 arrays; see ``Arcs`` and ``Candidates``."""
+    """The arcs and candidates; see ``Arcs`` and ``Candidates``."""
 
     out_ptr: Ints  # [nodes + 1]
     tail: Ints  # [arcs]
@@ -41,118 +45,93 @@ class Graph(NamedTuple):
     owner: Ints  # [arcs]
     member_ptr: Ints  # [candidates + 1]
     member: Ints  # [arcs]
+    nodes: int
+    arcs: int
 
 
-class Routes(NamedTuple):
-    """The evader's routing, and the least-cost tree that tells where a candidate can change it."""
+class Rule(NamedTuple):
+    """How the batch's evaders choose. Every model comes down to this."""
 
-    length: Floats  # [arcs]
-    length_hit: Floats  # [arcs] the length if the arc's candidate is added
-    reluctance: Floats  # [arcs]
-    dist: Floats  # [nodes]
-    hops: Floats  # [nodes] zeros unless use_hops
-    parent: Ints  # [nodes] the node's arc in the tree
-    rank: Ints  # [nodes] depth-first position in the tree, or -1
-    order: Ints  # [nodes] the node at each rank
-    first: Ints  # [candidates] only nodes of rank first..last-1 can change their distance
-    last: Ints  # [candidates]
-    lam: float
-    forward_only: bool
-    use_hops: bool
+    target: Ints  # [evaders]
+    lam: Floats  # [evaders]
+    length_hit: Floats  # [arcs] what an evader that reacts minimises, once the arc is interdicted
+    forward_only: bool  # only arcs that lead closer are taken
+    use_hops: bool  # some arc is so short that hops may decide whether it leads closer
     reacts: bool
+    acyclic: bool  # the chain has no cycle, unless of arcs with no length
+    evaders: int
+
+
+class Routing(NamedTuple):
+    length: Floats  # [evaders, arcs] what the evader minimises; inf where it may not go
+    dist: Floats  # [evaders, nodes]
+    hops: Floats  # [evaders, nodes] zeros unless use_hops
+    prob: Floats  # [evaders, arcs]
+
+
+class Trees(NamedTuple):
+    """Each evader's least-cost tree, which tells where a candidate can change its distances.
+
+    Only a tree arc moves distances, and only in the subtree behind it. A road has at most one tree arc, and those
+    of a node lead to sibling subtrees, so one range of ranks always suffices.
+    """
+
+    parent: Ints  # [evaders, nodes] the node's arc in the tree, or -1
+    size: Ints  # [evaders, nodes] of the node's subtree
+    rank: Ints  # [evaders, nodes] depth-first position in the tree, or -1
+    order: Ints  # [evaders, nodes] the node at each rank
+    first: Ints  # [evaders, asked] only nodes of rank first..last-1 can change their distance
+    last: Ints  # [evaders, asked]
 
 
 class Chain(NamedTuple):
-    """A solved chain: ``value = start @ togo``, where ``togo = reward + M @ togo``."""
+    """Solved chains: ``value = start @ togo``, where ``togo = reward + M @ togo``."""
 
-    prob: Floats  # [arcs]
     keep: Floats  # [arcs] the chance of going on after taking the arc
     keep_hit: Floats  # [arcs]
-    pay: Floats  # [arcs] what taking the arc adds to the objective
-    pay_hit: Floats  # [arcs]
-    move: Floats  # [arcs] prob * keep
-    leak: Floats  # [nodes]
-    reward: Floats  # [nodes]
-    start: Floats  # [nodes]
-    togo: Floats  # [nodes]
-    visits: Floats  # [nodes]
+    pay: Floats  # [evaders, arcs] what taking the arc adds to the objective
+    pay_hit: Floats  # [evaders, arcs]
+    move: Floats  # [evaders, arcs] prob * keep: the entries of M
+    leak: Floats  # [evaders, nodes]
+    reward: Floats  # [evaders, nodes]
+    start: Floats  # [evaders, nodes]
+    togo: Floats  # [evaders, nodes]
+    visits: Floats  # [evaders, nodes]
+    value: Floats  # [evaders, 1]
     stranded: float  # the reward of a node that is cut off
-    value: float
+
+
+class Step(NamedTuple):
+    graph: Graph
+    rule: Rule
+    routing: Routing
+    trees: Trees
+    chain: Chain
+    candidate: Ints  # [asked]
+    wanted: Bools  # [evaders, asked] the other pairs count as 0
+    asked: int
+    negligible: float  # a pair may keep its first-order gain if that moves less than this share of the evader's value
 
 
 class Gains(NamedTuple):
-    """One entry for each candidate asked about."""
+    """The change that adding each candidate makes: ``[evaders, asked]`` from a backend, ``[asked]`` once summed."""
 
-    gain: Floats  # NaN where the backend leaves the candidate to a solve from scratch
     cut: Floats  # the share of sources that lose their last path
-    rise: Floats  # how much the others' least distances grow, weighted by share
+    total: Floats  # the chain's value; NaN where a backend leaves the pair to a solve from scratch
+    rise: Floats  # the least distances of the other sources, weighted by share
 
     @classmethod
-    def zeros(cls, count: int) -> "Gains":
-        return cls(*np.zeros((3, count)))
+    def zeros(cls, *shape: int) -> "Gains":
+        return cls(*np.zeros((3, *shape)))
 
-    def part(self, span: slice) -> "Gains":
-        return Gains(*(field[span] for field in self))
-
-    def fill(self, other: "Gains") -> None:
-        for mine, theirs in zip(self, other, strict=True):
-            mine[:] = theirs
+    def select(self, which: Ints | Bools) -> "Gains":
+        return Gains(*(field[which] for field in self))
 
 
-def plan_routes(walker: Walker, routing: Routing, compiler: Compiler) -> Routes:
-    """Find the range of the tree that each candidate can disturb.
-
-    Only a tree arc moves distances, and only in the subtree behind it. A road has at most one tree arc, and those
-    of a node lead to sibling subtrees, so one range always suffices.
-    """
-    arcs, candidates = walker.arcs, walker.terms.candidates
-    length_hit = np.where(np.isinf(routing.length), np.inf, walker.lengths.hit)
-    parent, rank = np.full(arcs.nodes, -1, np.int32), np.full(arcs.nodes, -1, np.int32)
-    size, order = np.zeros(arcs.nodes, np.int32), np.zeros(arcs.nodes, np.int32)
-    first, last = np.full(candidates.count, arcs.nodes, np.int32), np.zeros(candidates.count, np.int32)
-    if walker.reacts:
-        compiler(grow_tree)(
-            arcs.in_ptr, arcs.in_arc, arcs.tail, _tree_arcs(walker, routing), walker.target, parent, size, rank, order
-        )
-        live = np.flatnonzero(rank >= 0)
-        order[rank[live]] = live
-        tree = parent[parent >= 0]
-        tree = tree[length_hit[tree] != routing.length[tree]]
-        if walker.lam == 0 and not walker.forward_only:  # a uniform walk notices only removal
-            tree = tree[np.isinf(length_hit[tree])]
-        below = arcs.tail[tree]
-        np.minimum.at(first, candidates.owner[tree], rank[below])
-        np.maximum.at(last, candidates.owner[tree], rank[below] + size[below])
-    return Routes(
-        routing.length,
-        length_hit,
-        routing.reluctance,
-        routing.dist,
-        np.zeros(arcs.nodes) if routing.hops is None else routing.hops,
-        parent,
-        rank,
-        order,
-        np.minimum(first, last),
-        last,
-        walker.lam,
-        walker.forward_only,
-        routing.hops is not None,
-        walker.reacts,
-    )
+Struct = TypeVar("Struct", Routing, Trees, Chain)
 
 
-def _tree_arcs(walker: Walker, routing: Routing) -> Bools:
-    """Arcs that realise their tail's distance; all tight arcs where the tree must realise the hops too."""
-    dist = Ends.of(walker.arcs, routing.dist)
-    if routing.hops is not None:
-        return slack(routing.length, dist) == 0
-    return (routing.length + dist.head == dist.tail) & np.isfinite(dist.tail)
-
-
-def most_entries(graph: Graph, routes: Routes, candidates: Ints) -> Floats:
-    """An upper bound on the arcs in the rows that each candidate may change."""
-    degree = np.diff(graph.out_ptr)
-    around = degree + sum_by(graph.head, degree[graph.tail], len(degree))
-    running = pointers(around[routes.order].astype(np.int64))
-    own = sum_by(graph.owner, degree[graph.tail], len(routes.first))[candidates]
-    return own + running[routes.last[candidates]] - running[routes.first[candidates]]
+def row_of(struct: Struct, evader: int) -> Struct:
+    """One evader's part, without the leading axis."""
+    fields: list[Any] = list(struct)
+    return type(struct)(*(field[evader] if np.ndim(field) == 2 else field for field in fields))

@@ -1,34 +1,81 @@
 """What the commands do, once their flags are read."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import typer
 
 import gpuint
+from gpuint._dask import connected
 from gpuint.algorithms.record import LAZY_ABOVE_ARCS, versions
+from gpuint.algorithms.solve import checked_options, solve_on
 from gpuint.backends.choice import NAMES
-from gpuint.cli import outputs
-from gpuint.cli.flags import MachineFlags, OutputFlags
+from gpuint.cli import inputs, outputs
+from gpuint.cli.flags import EvaderFlags, MachineFlags, NetworkFlags, OutputFlags, ProblemFlags
 from gpuint.cli.frame import FAILED, say
 from gpuint.cli.inputs import Task
+from gpuint.cli.lam import LamFinder
+from gpuint.cli.progress import shown_progress
 from gpuint.io import store
 from gpuint.report import canvas, words
 from gpuint.report.spreadsheet import write_candidates
+from gpuint.solver.machine import Machine
+from gpuint.solver.monitor import Monitor
+from gpuint.solver.solver import engine_of
 
 _QUANTILES = (5, 25, 50, 75, 95)
 
 
-def solve(task: Task, machine: MachineFlags, output: OutputFlags, values: bool, **options: Any) -> None:
+class Rules(NamedTuple):
+    budget: float
+    algorithm: str
+    spend_all: bool
+    keep_connected: bool
+    seed: int
+    time_limit: float | None
+
+
+def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, machine: MachineFlags, *, draws: bool) -> Task:
+    with shown_progress("Reading") as progress:
+        return inputs.load(file, who, what, LamFinder(Machine(**vars(machine)), Monitor(progress), None), draws=draws)
+
+
+def solve(
+    file: NetworkFlags,
+    who: EvaderFlags,
+    what: ProblemFlags,
+    rules: Rules,
+    flags: MachineFlags,
+    output: OutputFlags,
+    checkpoint: Path | None,
+    scheduler: str | None,
+    values: bool,
+    started: float,
+) -> None:
+    """One clock, from ``started``, runs for reading, finding lam and solving."""
+    options = checked_options(*rules)
     try:
-        with outputs.progress_bar() as progress:
-            result = gpuint.solve(task.problem, existing=task.existing, progress=progress, **vars(machine), **options)
+        with shown_progress("Reading", options.time_limit) as progress, connected(scheduler) as client:
+            machine, monitor = Machine(**vars(flags), client=client), Monitor(progress, options.time_limit, started)
+            finder = LamFinder(machine, monitor, checkpoint)
+            task = inputs.load(file, who, what, finder, draws=outputs.draws(output))
+            outputs.check(output, task.problem, [file.network, file.coordinates, who.evaders, who.trips, checkpoint])
+            valued = values or outputs.draws(output)
+            result = solve_on(
+                machine,
+                monitor,
+                task.problem,
+                rules.algorithm,
+                options,
+                task.existing,
+                checkpoint,
+                finder.entries,
+                valued,
+            )
     except gpuint.Interrupted as stop:
         outputs.show(stop.result, output.json)
         raise
-    if values or outputs.draws(output):
-        _ = result.baseline, result.value
     outputs.show(result, output.json)
     if result.to_dict()["value"] is None:
         say("Add --values to compute it.")
@@ -39,7 +86,7 @@ def demo(lam: float, budget: int, seed: int, machine: MachineFlags, output: Outp
     problem = gpuint.paper_grid(lam, seed=seed)
     outputs.check(output, problem, [])
     rivals = () if output.json else ("greedy", "betweenness")  # only the text mentions them
-    with outputs.progress_bar() as progress:
+    with shown_progress("Preparing") as progress:
         best, *others = (
             gpuint.solve(problem, budget, algorithm, progress=progress, **vars(machine))
             for algorithm in ("search", *rivals)
@@ -57,8 +104,11 @@ def demo(lam: float, budget: int, seed: int, machine: MachineFlags, output: Outp
 def evaluate(
     task: Task, plan: list[int], trips: int | None, seed: int, machine: MachineFlags, output: OutputFlags
 ) -> None:
-    result = gpuint.evaluate(task.problem, plan, existing=task.existing, **vars(machine))
-    spread = None if trips is None else _spread(gpuint.simulate(task.problem, task.existing + plan, trips, seed=seed))
+    with shown_progress("Evaluating"):
+        result = gpuint.evaluate(task.problem, plan, existing=task.existing, **vars(machine))
+        spread = (
+            None if trips is None else _spread(gpuint.simulate(task.problem, task.existing + plan, trips, seed=seed))
+        )
     if output.json:
         print(store.to_json(result.to_dict() | ({"simulation": spread | {"seed": seed}} if spread else {})))
     else:
@@ -85,7 +135,8 @@ def rank(task: Task, by: str, top: int, machine: MachineFlags, as_json: bool, ou
     if out is not None and out.suffix.lower() != ".csv":
         raise gpuint.InputError(f"A ranking is saved as CSV, so {out} must end with .csv. For JSON, use --json.")
     solver = gpuint.Solver(problem, **vars(machine))
-    with outputs.progress_bar():
+    with shown_progress("Ranking") as progress:
+        engine_of(solver).monitor = Monitor(progress, stage="Ranking")
         ranked = gpuint.rank(solver, by, task.existing, top=top or None)
     if as_json:
         value = (
@@ -117,7 +168,7 @@ def sweep(
         canvas.picture_kind(plot)
         if plot.parent.resolve() != out.resolve():
             store.check_writable(plot)
-    with outputs.progress_bar() as progress:
+    with shown_progress("Preparing") as progress:
         done = gpuint.run_sweep(spec, out, scheduler=scheduler, progress=progress, **vars(machine))
     if as_json:
         print(store.to_json({"format": store.FORMAT, "kind": "sweep table", "table": done.table, "runs": done.rows}))
@@ -133,18 +184,23 @@ def sweep(
         raise typer.Exit(FAILED)
 
 
-def doctor(as_json: bool) -> None:
+def doctor(as_json: bool, bench: bool) -> None:
+    from gpuint.doctor.bench import benchmark
     from gpuint.doctor.checks import diagnose
 
-    with outputs.progress_bar():
+    with shown_progress("Checking") as progress:
         found = [diagnose(name) for name in NAMES]
+        timed = benchmark([each.backend for each in found if each.status == "ok"], progress) if bench else None
     installed = versions(NAMES[-1])
     if as_json:
-        backends = [each._asdict() for each in found]
-        print(store.to_json({"format": store.FORMAT, "kind": "diagnosis", "backends": backends, "versions": installed}))
+        report = {"format": store.FORMAT, "kind": "diagnosis", "backends": [each._asdict() for each in found]}
+        print(store.to_json(report | {"versions": installed} | ({"bench": timed} if timed else {})))
     else:
         print(", ".join(map(" ".join, installed.items())))
         for each in found:
-            print(words.printable(f"{each.backend}: {each.status}. {each.detail}"))
-    if any(each.status == "wrong" for each in found):
+            print(words.printable(f"{each.backend}: {each.status}. {each.detail}"), flush=True)
+        if timed:
+            outputs.show_benchmark(timed)
+    disagree = timed and not all(row["agrees"] for case in timed["cases"] for row in case["backends"])
+    if disagree or any(each.status == "wrong" for each in found):
         raise typer.Exit(FAILED)

@@ -1,5 +1,6 @@
 """The commands and their flags."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -69,20 +70,20 @@ def solve(
     spend_all: Annotated[bool, switch("--spend-all", "Use the whole budget, even if less would be better.")] = False,
     keep_connected: Annotated[bool, switch("--keep-connected", "Never cut an evader off.")] = False,
     seed: Annotated[int, flag("N", "The seed of the search.")] = 0,
-    time_limit: Annotated[float | None, flag("SECONDS", "Then give the best plan so far.")] = None,
+    time_limit: Annotated[float | None, flag("SECONDS", "Give the best plan found in this time, all told.")] = None,
     checkpoint: Annotated[Path | None, flag("FILE", "Save each step here, and resume from it.")] = None,
+    scheduler: Annotated[str | None, flag("ADDRESS", "Spread the evaders over this Dask scheduler's workers.")] = None,
     values: Annotated[bool, switch("--values", "Compute the value even after betweenness on a huge network.")] = False,
     output: OutputFlags,
     file: NetworkFlags,
     machine: MachineFlags,
 ) -> None:
     """Choose the best plan within a budget."""
-    from gpuint.cli import actions, inputs, outputs
+    started = time.monotonic()
+    from gpuint.cli import actions
 
-    task = inputs.load(file, who, what, machine, draws=outputs.draws(output))
-    outputs.check(output, task.problem, [file.network, file.coordinates, who.evaders, who.trips, checkpoint])
-    rules = {"spend_all": spend_all, "keep_connected": keep_connected, "seed": seed, "time_limit": time_limit}
-    actions.solve(task, machine, output, values, budget=budget, algorithm=algorithm, checkpoint=checkpoint, **rules)
+    rules = actions.Rules(budget, algorithm, spend_all, keep_connected, seed, time_limit)
+    actions.solve(file, who, what, rules, machine, output, checkpoint, scheduler, values, started)
 
 
 @app.command()
@@ -102,7 +103,7 @@ def evaluate(
     """Give the value of a plan of your own, or of none."""
     from gpuint.cli import actions, inputs, outputs
 
-    task = inputs.load(file, who, what, machine, draws=outputs.draws(output))
+    task = actions.load(file, who, what, machine, draws=outputs.draws(output))
     outputs.check(output, task.problem, [file.network, file.coordinates, who.evaders, who.trips])
     actions.evaluate(task, inputs.candidates(task.problem, plan, at), simulate, seed, machine, output)
 
@@ -121,10 +122,10 @@ def rank(
     machine: MachineFlags,
 ) -> None:
     """List candidates by gain, traffic or betweenness."""
-    from gpuint.cli import actions, inputs, outputs
+    from gpuint.cli import actions, outputs
 
     outputs.check_files([out] if out else [], [file.network, file.coordinates, who.evaders, who.trips])
-    actions.rank(inputs.load(file, who, what, machine, draws=False), by, top, machine, json, out)
+    actions.rank(actions.load(file, who, what, machine, draws=False), by, top, machine, json, out)
 
 
 @app.command()
@@ -146,8 +147,12 @@ def sweep(
 
 @app.command()
 @command
-def doctor(*, json: Json = False) -> None:
+def doctor(
+    *,
+    bench: Annotated[bool, switch("--bench", "Also time an exact step on each backend; about a minute.")] = False,
+    json: Json = False,
+) -> None:
     """Say which backends work here, and check each one."""
     from gpuint.cli import actions
 
-    actions.doctor(json)
+    actions.doctor(json, bench)

@@ -2,14 +2,13 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gpuint._errors import InputError
 from gpuint.algorithms.result import Result
-from gpuint.analysis.detour import lam_for_detour
-from gpuint.cli.flags import EvaderFlags, MachineFlags, NetworkFlags, ProblemFlags, Texts
-from gpuint.cli.frame import say
+from gpuint.cli.flags import EvaderFlags, NetworkFlags, ProblemFlags, Texts
 from gpuint.io.evaders import Sketch, sketches_in
 from gpuint.io.options import ReadOptions
 from gpuint.io.read import read_network, sibling_coordinates
@@ -24,25 +23,33 @@ class Task(NamedTuple):
     existing: list[int]
 
 
-def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, machine: MachineFlags, *, draws: bool) -> Task:
+def load(
+    file: NetworkFlags,
+    who: EvaderFlags,
+    what: ProblemFlags,
+    find_lam: Callable[[Problem, float], float],
+    *,
+    draws: bool,
+) -> Task:
     """A network's node file is looked for only if the command ``draws``."""
-
-    def find_lam(problem: Problem, detour: float) -> float:
-        try:
-            lam = lam_for_detour(problem, detour, **vars(machine))
-        except InputError as error:
-            default = f"Without --lam or --detour, the detour is {detour}. " if who.detour is None else ""
-            raise InputError(f"{default}{error}") from None
-        say(f"Using lam = {lam:.9g}, at which the expected cost is {detour:g} times the least cost.")
-        return lam
-
     network = _network(file, draws)
     sketches = _sketches(who, network, ReadOptions(encoding=file.encoding, decimal=file.decimal))
     behaviour = Behaviour(who.model, who.lam, who.detour, not who.unreactive)
     settings = {name: getattr(what, name) for name in ("penalty", "detection", "objective", "interdict", "price")}
-    problem = make_problem(network, sketches, behaviour, find_lam, **settings)
-    if protected := candidates(problem, what.protect, what.protect_at):
-        problem = problem.replace(protected=sorted({*problem.protected.nonzero()[0].tolist(), *protected}))
+
+    def protecting(problem: Problem) -> Problem:
+        more = candidates(problem, what.protect, what.protect_at)
+        return problem.replace(protected=sorted({*problem.protected.nonzero()[0].tolist(), *more})) if more else problem
+
+    def lam_of(problem: Problem, detour: float) -> float:
+        problem = protecting(problem)
+        try:
+            return find_lam(problem, detour)
+        except InputError as error:
+            default = f"Without --lam or --detour, the detour is {detour}. " if who.detour is None else ""
+            raise InputError(f"{default}{error}") from None
+
+    problem = protecting(make_problem(network, sketches, behaviour, lam_of, **settings))
     return Task(problem, candidates(problem, what.existing, what.existing_at))
 
 

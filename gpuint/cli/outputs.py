@@ -1,20 +1,21 @@
-"""Tables and progress in the terminal, and the files that flags ask for."""
+"""Tables in the terminal, and the files that flags ask for."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from rich import box, progress
+from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from gpuint._errors import InputError
-from gpuint.algorithms.planner import Progress
+from gpuint._resources import format_size
 from gpuint.algorithms.result import Result
 from gpuint.cli.flags import OutputFlags
 from gpuint.cli.frame import say
+from gpuint.cli.progress import shown_progress
 from gpuint.io import store
 from gpuint.model.problem import Problem
 from gpuint.report import canvas, export, words
@@ -30,20 +31,6 @@ def print_table(heading: Sequence[str], rows: Sequence[Sequence[str]], left: Seq
     for row in rows:
         table.add_row(*map(Text, row))
     Console(width=None if sys.stdout.isatty() else 1000).print(table)
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[Progress], None]]:
-    """A bar on stderr, where that is a terminal."""
-    if not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    columns = progress.SpinnerColumn(), "{task.description}", progress.BarColumn(), progress.TaskProgressColumn()
-    with progress.Progress(*columns, progress.TimeElapsedColumn(), console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Preparing", total=None)
-        yield lambda now: bar.update(
-            task, description=now.stage, completed=now.done, total=now.total * (1 + 1e-9) or None
-        )
 
 
 def files(output: OutputFlags) -> list[Path]:
@@ -84,6 +71,35 @@ def show(result: Result, as_json: bool) -> None:
     print("\n".join(words.summary(result)), flush=True)
 
 
+def show_benchmark(timed: dict[str, Any]) -> None:
+    gpu, machine = timed["gpu"], timed["machine"]
+    print(words.printable(f"\nCPU: {machine['processor']}, {machine['threads']} threads."))
+    if gpu is None:
+        print("GPU: none that works, so there are no GPU times.")
+    else:
+        size = f"{gpu['multiprocessors']} multiprocessors, {format_size(gpu['memory'])}"
+        versions = f"compute capability {gpu['compute_capability']}, driver {gpu['driver']}, runtime {gpu['runtime']}"
+        print(words.printable(f"GPU: {gpu['name']}, {size}, {versions}."))
+    for case in timed["cases"]:
+        who = "one evader" if case["evaders"] == 1 else f"{case['evaders']} evaders"
+        print(f"\nAn exact step on {case['edges']:,} edges with {who}, in seconds:", flush=True)
+        stages, slowest = list(case["backends"][0]["stages"]), case["backends"][0]["backend"]
+        rows = [
+            [
+                row["backend"],
+                *(f"{seconds:.3f}" for seconds in (row["seconds"], *row["stages"].values())),
+                f"{row['speed_up']:.1f}x",
+                f"{row['difference']:.0e}{'' if row['agrees'] else ' WRONG'}",
+            ]
+            for row in case["backends"]
+        ]
+        print_table(["Backend", "Step", *map(str.capitalize, stages), f"Over {slowest}", "Differs by"], rows, left=(0,))
+        for row in case["backends"]:
+            if row["kernels"]:
+                kernels = ", ".join(f"{name} {seconds:.4f}" for name, seconds in row["kernels"].items())
+                print(f"Kernels, each waited for: {kernels}.")
+
+
 def write(output: OutputFlags, problem: Problem, result: Result) -> None:
     for path in output.out or ():
         if path.suffix.lower() == ".json":
@@ -92,9 +108,10 @@ def write(output: OutputFlags, problem: Problem, result: Result) -> None:
             export.write_csv(result, path)
         else:
             export.write_geojson(problem, result, path)
-    if output.plot is not None:
-        plot(problem, result, output.plot)
-    if output.report is not None:
-        write_report(problem, result, output.report)
+    with shown_progress("Drawing"):
+        if output.plot is not None:
+            plot(problem, result, output.plot)
+        if output.report is not None:
+            write_report(problem, result, output.report)
     if files(output):
         say(f"Wrote {', '.join(map(str, files(output)))}.")

@@ -10,13 +10,17 @@ import numpy as np
 from gpuint._arrays import Floats
 from gpuint.backends import choice
 from gpuint.doctor import reference
+from gpuint.doctor.towns import town
 from gpuint.io.network import Network
 from gpuint.model.evaders import Evader, LeastCost, LeastRisk, NonRetreating
 from gpuint.model.problem import Problem
 from gpuint.solver.solver import Solver
 
-_TOLERANCE = 1e-9
+TOLERANCE = 1e-9
+"""What the manual promises for every gain."""
 _PLAN = [1]
+_SAMPLE = 6
+"""The largest gains come from the largest changes, which are what the small problems lack."""
 
 
 class Diagnosis(NamedTuple):
@@ -47,6 +51,15 @@ def _cases() -> list[tuple[Problem, float, Floats]]:
     return cases
 
 
+def _errors_on_a_town(backend: str) -> Iterator[float]:
+    """Large fronts, long ranges and many evaders, against solves from scratch with SciPy."""
+    for problem in (town(48, 1, cross_streets=1.0), town(6, 20)):
+        gains, plain = Solver(problem, backend).gains(), Solver(problem, "numpy")
+        value = plain.value()
+        for candidate in np.argsort(-np.abs(gains))[:_SAMPLE].tolist():
+            yield abs((value + gains[candidate]) / plain.value([candidate]) - 1)
+
+
 def diagnose(backend: str) -> Diagnosis:
     if reason := choice.obstacle(backend):
         return Diagnosis(backend, "unavailable", reason)
@@ -56,9 +69,10 @@ def diagnose(backend: str) -> Diagnosis:
             solver = Solver(problem, backend)
             errors.append(abs(solver.value(_PLAN) / value - 1))
             errors.append(np.max(np.abs(value + solver.gains(_PLAN) - after) / np.maximum(value, after)))
+        errors += _errors_on_a_town(backend)
     except Exception as error:  # the diagnosis is what went wrong
         return Diagnosis(backend, "wrong", f"It failed with {type(error).__name__}: {error}. Use another backend.")
     worst = float(np.max(errors))
-    if not worst <= _TOLERANCE:
+    if not worst <= TOLERANCE:
         return Diagnosis(backend, "wrong", f"It differs from the reference by {worst:.1e}. Use another backend.")
     return Diagnosis(backend, "ok", f"It agrees with the reference to {worst:.0e}.")

@@ -52,8 +52,13 @@ class Topology:
             tail, head, edge = np.concatenate([tail, head]), np.concatenate([head, tail]), np.tile(edge, 2)
         return Arcs(len(self.zone), tail, head, edge, self.zone)
 
+    @cached_property
+    def reachable(self) -> dict[tuple[int, bool], Array]:
+        """What ``can_reach`` has found."""
+        return {}
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "arcs"}
+        return {name: value for name, value in self.__dict__.items() if name not in ("arcs", "reachable")}
 
 
 class BaseNetwork(Immutable, ABC):
@@ -163,17 +168,17 @@ class BaseNetwork(Immutable, ABC):
 
 
 def topology(network: BaseNetwork) -> Topology:
-    return network._topology
+    return network._topology  # noqa: SLF001
 
 
 def provenance(network: BaseNetwork) -> dict[str, Any]:
     """What a reader knows of the network's file. Results record it."""
-    return network._provenance
+    return network._provenance  # noqa: SLF001
 
 
 def network_fingerprint(network: BaseNetwork) -> str:
     """A digest of everything that a result depends on. Checkpoints hold it, so its recipe is a stored format."""
-    return network._fingerprint
+    return network._fingerprint  # noqa: SLF001
 
 
 def edge_values(network: BaseNetwork, values: ArrayLike, kind: str) -> Floats:

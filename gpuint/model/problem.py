@@ -17,6 +17,8 @@ from gpuint.model.identity import Immutable, digest
 from gpuint.model.network import BaseNetwork, edge_values, network_fingerprint, topology
 
 OBJECTIVES = ("cost", "capture")
+_REACHABLE_BITS = 1 << 27
+"""A trip table is checked when it is read and for each ``lam``, so a network remembers 16 MB of such searches."""
 
 
 class IndexedEvader(NamedTuple):
@@ -117,12 +119,7 @@ class Problem(Immutable):
 
     @cached_property
     def _fingerprint(self) -> str:
-        parts: list[Any] = [self.objective, self.interdict, self.penalty, self.detection, self.price, self.protected]
-        for evader, *numbers in self._indexed:
-            model = evader.model
-            parts += [model.name, model.probabilities if isinstance(model, FixedChain) else model.lam]
-            parts += [evader.reactive, *numbers]
-        return digest(network_fingerprint(self.network), *parts)
+        return fingerprint_with_lam(self, None)
 
     def _prices(self, price: ArrayLike | Mapping[int, float] | None) -> Floats:
         count = self.n_candidates
@@ -165,17 +162,37 @@ class Problem(Immutable):
 
 
 def candidates_of(problem: Problem) -> Candidates:
-    return problem._candidates
+    return problem._candidates  # noqa: SLF001
 
 
 def indexed_evaders(problem: Problem) -> tuple[IndexedEvader, ...]:
     """The evaders that have any weight."""
-    return problem._indexed
+    return problem._indexed  # noqa: SLF001
 
 
 def problem_fingerprint(problem: Problem) -> str:
     """A digest of the whole problem. Checkpoints hold it, so its recipe is a stored format."""
-    return problem._fingerprint
+    return problem._fingerprint  # noqa: SLF001
+
+
+def fingerprint_with_lam(problem: Problem, lam: float | None) -> str:
+    """The fingerprint that the problem would have with this ``lam``, all else the same to the bit."""
+    parts: list[Any] = [
+        problem.objective,
+        problem.interdict,
+        problem.penalty,
+        problem.detection,
+        problem.price,
+        problem.protected,
+    ]
+    for evader, *numbers in indexed_evaders(problem):
+        model = evader.model
+        parts += [
+            model.name,
+            model.probabilities if isinstance(model, FixedChain) else model.lam if lam is None else lam,
+        ]
+        parts += [evader.reactive, *numbers]
+    return digest(network_fingerprint(problem.network), *parts)
 
 
 def _indexed(network: BaseNetwork, evaders: tuple[Evader, ...]) -> tuple[IndexedEvader, ...]:
@@ -200,11 +217,16 @@ def _indexed(network: BaseNetwork, evaders: tuple[Evader, ...]) -> tuple[Indexed
 
 def can_reach(network: BaseNetwork, target: int, *, by_risk: bool = False) -> Bools:
     """The nodes from which an evader can get to ``target`` before any interdiction."""
-    arcs = topology(network).arcs
-    if not by_risk and not arcs.zone.any():
-        return arcs.reaching(target, None)
-    allowed = arcs.permitted(target)
-    return arcs.reaching(target, allowed & (network.evasion[arcs.edge] > 0) if by_risk else allowed)
+    arcs, known = topology(network).arcs, topology(network).reachable
+    if (target, by_risk) in known:
+        return np.unpackbits(known[target, by_risk], count=arcs.nodes).view(bool)
+    allowed = arcs.permitted(target) if by_risk or arcs.zone.any() else None
+    found = arcs.reaching(
+        target, allowed & (network.evasion[arcs.edge] > 0) if by_risk and allowed is not None else allowed
+    )
+    if (len(known) + 1) * arcs.nodes <= _REACHABLE_BITS:
+        known[target, by_risk] = np.packbits(found)
+    return found
 
 
 def _check_route(network: BaseNetwork, evader: Evader, sources: Ints, target: int) -> None:

@@ -74,12 +74,16 @@ def summary(result: Result) -> list[str]:
         gap = "" if result.gap is None else f" The gap is {percent(result.gap)}."
         lines.append(f"No plan within the budget exceeds {number(result.bound)}.{gap}")
     if not result.complete:
-        lines.append("Stopped early: this is the best plan so far.")
+        reason = " by the time limit" if result.stopped_by == "time_limit" else ""
+        lines.append(f"Stopped early{reason}: this is the best plan so far.")
+        if data["value"] is not None and any(step.value is None for step in result.steps):
+            lines.append("Its value is exact, but there was no time for that of every step.")
     elif not result.plan and result.algorithm != "given":
         lines.append("Nothing within the budget raises it.")
     if result.algorithm != "given":
         spent = f"Spent {number(result.spent)} of {number(result.budget)}"
-        lines.append(f"{spent}, with algorithm {result.algorithm} on backend {result.backend}.")
+        shares = " and ".join(f"{name} ({percent(share)})" for name, share in (result.work_shares or {}).items())
+        lines.append(printable(f"{spent}, with algorithm {result.algorithm} on backend {shares or result.backend}."))
     return lines
 
 

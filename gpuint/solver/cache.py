@@ -1,10 +1,12 @@
-"""A cache bounded in bytes, so that memory does not grow with the number of evaders."""
+"""What has been worked out for batches, kept within a number of bytes."""
 
-from collections import OrderedDict
-from collections.abc import Callable, Hashable
+import threading
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
-_MOST_ENTRIES = 512
+_TOPICS = 3
+"""A step goes back and forth between its plan, that plan with the winner, and the least-cost paths."""
 
 
 class Sized(Protocol):
@@ -16,30 +18,44 @@ Item = TypeVar("Item", bound=Sized)
 
 
 class Cache:
-    """Drops what was used longest ago. Items grow as their parts are computed, so each is weighed after its use."""
+    """Holds an item for each topic, such as a plan, and each batch.
+
+    Passes go through the batches in a circle, so dropping the oldest item would never leave one that is wanted. When
+    it is full, it drops older topics instead, and then takes no more. It always has room for one item.
+    """
 
     def __init__(self, limit: int) -> None:
-        self._limit, self._total = limit, 0
-        self._items: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._limit, self._total, self._lock = limit, 0, threading.Lock()
+        self._topics: dict[Hashable, dict[Hashable, tuple[Any, int]]] = {}
 
-    def get(self, key: Hashable, make: Callable[[], Item]) -> Item:
-        if self._items:
-            latest, (item, size) = self._items.popitem()
-            self._items[latest] = item, item.nbytes
-            self._total += item.nbytes - size
-        if key in self._items:
-            self._items.move_to_end(key)
-            return self._items[key][0]
-        while self._items and (self._total > self._limit or len(self._items) >= _MOST_ENTRIES):
-            self._total -= self._items.popitem(last=False)[1][1]
-        fresh = make()
-        self._items[key] = fresh, 0
-        return fresh
+    @contextmanager
+    def borrow(self, topic: Hashable, batch: Hashable, make: Callable[[], Item]) -> Iterator[Item]:
+        """Items grow as their parts are computed, so each is weighed after its use."""
+        with self._lock:
+            items = self._topics[topic] = self._topics.pop(topic, {})
+            item, size = items.pop(batch, (None, 0))
+            self._total -= size
+            if item is None:
+                self._make_room(0)
+        if item is None:
+            item = make()
+        yield item
+        with self._lock:
+            size = item.nbytes
+            if topic in self._topics and (self._make_room(size) or not self._total):
+                self._topics[topic][batch] = item, size
+                self._total += size
 
-    def drop(self, key: Hashable) -> None:
-        if key in self._items:
-            self._total -= self._items.pop(key)[1]
+    def _make_room(self, size: int) -> bool:
+        while len(self._topics) > (_TOPICS if self._total + size <= self._limit else 1):
+            self._total -= sum(size for _, size in self._topics.pop(next(iter(self._topics))).values())
+        if self._total > self._limit:  # by one outsize item, which must not stand beside the next
+            self._total = 0
+            for items in self._topics.values():
+                items.clear()
+        return self._total + size <= self._limit
 
     def clear(self) -> None:
-        self._items.clear()
-        self._total = 0
+        with self._lock:
+            self._topics.clear()
+            self._total = 0

@@ -1,31 +1,30 @@
-"""The steps of an evaluation, written once over any backend. Algorithms work through this class alone."""
+"""The algorithms' one way to the numbers: each method is a pass over all evaders, wherever they are worked on."""
 
-from collections import deque
-from collections.abc import Iterator
+import time
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints, sum_by
-from gpuint._resources import Resources, serial_blas
+from gpuint._arrays import Floats, Ints
+from gpuint._resources import Resources
 from gpuint.backends import choice
-from gpuint.backends.base import Mode, Step
-from gpuint.chain.paths import Paths
-from gpuint.chain.routing import Walker
-from gpuint.chain.state import State
-from gpuint.chain.step import Graph, Routes, plan_routes
-from gpuint.chain.terms import Terms
+from gpuint.backends.base import NAMES, Mode
+from gpuint.chain.arc_data import ArcData
+from gpuint.chain.batch import Batch
+from gpuint.chain.step import Gains
 from gpuint.model.candidates import Plan
-from gpuint.model.evaders import FixedChain, LeastRisk
+from gpuint.model.evaders import LeastRisk
 from gpuint.model.network import topology
 from gpuint.model.problem import Problem, indexed_evaders
-from gpuint.solver.cache import Cache
-from gpuint.solver.score import Outlook, Score
-from gpuint.solver.triage import worth_repairing
+from gpuint.solver import tasks
+from gpuint.solver.batching import Sums
+from gpuint.solver.monitor import Monitor
+from gpuint.solver.runner import LocalRunner, Runner
+from gpuint.solver.score import Score
+from gpuint.solver.tasks import Task
 
-__all__ = ["Engine", "Mode", "problem_size"]
-
-_PLANS_KEPT = 2
+__all__ = ["Engine", "Gains", "Mode", "problem_size"]
 
 
 def problem_size(problem: Problem) -> int:
@@ -34,151 +33,121 @@ def problem_size(problem: Problem) -> int:
 
 
 class Engine:
-    """Takes plans that have already been checked, and handles one evader at a time."""
+    """Takes plans that have already been checked. Any pass may end in ``OutOfTime``, by the clock of ``monitor``."""
 
-    def __init__(self, problem: Problem, backend: str, resources: Resources, steps: float = 1) -> None:
-        self.problem, self.resources, self.size = problem, resources, problem_size(problem)
-        self.terms = Terms(problem)
-        self.arcs, self.candidates = self.terms.arcs, self.terms.candidates
-        self.backend = choice.load(choice.choose(backend, self.size, steps))(self.arcs, resources)
-        self.walkers = [Walker(self.terms, journey) for journey in indexed_evaders(problem)]
-        self.by_cost = problem.objective == "cost"
-        self._cache = Cache(self.backend.cache_bytes)
-        self._recent: deque[frozenset[int]] = deque()
+    def __init__(self, problem: Problem, runner: Runner, data: ArcData, monitor: Monitor) -> None:
+        self.problem, self.data, self.monitor, self.runner = problem, data, monitor, runner
+        self.arcs, self.candidates, self.evaders = data.arcs, data.candidates, indexed_evaders(problem)
+        self.size, self.by_cost = problem_size(problem), problem.objective == "cost"
+        self.all_react = all(each.evader.reactive for each in self.evaders)
+        self.none_reacts = not any(each.evader.reactive for each in self.evaders)
+        self.score_seconds = 0.0  # what the latest call of ``crossings`` took
+        self._chosen, self._done_by = runner.backend_name, np.zeros(len(NAMES))
+        self._surveyed: tuple[frozenset[int], Sums] | None = None
 
-    @cached_property
-    def _graph(self) -> Graph:
-        arcs, candidates = self.arcs, self.candidates
-        return Graph(
-            arcs.out_ptr, arcs.tail, arcs.head, arcs.in_ptr, arcs.in_arc, candidates.owner, *candidates.members
+    @classmethod
+    def local(
+        cls,
+        problem: Problem,
+        backend: str,
+        resources: Resources,
+        steps: float = 1,
+        monitor: Monitor | None = None,
+        repeatable: bool = False,
+    ) -> "Engine":
+        """An engine in this process. ``auto`` is resolved for a job of about ``steps`` steps."""
+        data = ArcData(problem)
+        runner = LocalRunner(
+            data, choice.choose(backend, problem_size(problem), steps, repeatable=repeatable), resources
         )
+        return cls(problem, runner, data, monitor or Monitor())
+
+    @property
+    def backend_name(self) -> str:
+        """Where the GPU and the CPU compete for the work: the one that has done most."""
+        shares = self.work_shares
+        return max(shares, key=shares.__getitem__) if shares else self._chosen.partition("+")[0]
+
+    @property
+    def work_shares(self) -> dict[str, float] | None:
+        """Only where they compete: the share of the gains so far that each has computed."""
+        if self._chosen != choice.GPU_OR_CPU or not self._done_by.any():
+            return None
+        return {
+            name: float(done / self._done_by.sum()) for name, done in zip(NAMES, self._done_by, strict=True) if done
+        }
 
     @cached_property
     def can_cut(self) -> bool:
         """Whether any plan can cut an evader off: by removal, or by certain detection of one that routes on risk."""
-        by_risk = any(isinstance(walker.model, LeastRisk) for walker in self.walkers)
-        return bool(self.terms.removed.any() or (by_risk and (self.terms.evasion.hit == 0).any()))
+        by_risk = any(isinstance(each.evader.model, LeastRisk) for each in self.evaders)
+        return bool(self.data.removed.any() or (by_risk and (self.data.evasion.hit == 0).any()))
 
-    def set_lam(self, lam: float) -> None:
-        """Try another ``lam`` without analysing the network again."""
-        self._cache.clear()
-        for walker in self.walkers:
-            walker.lam = 0.0 if isinstance(walker.model, FixedChain) else lam
+    @property
+    def fills_in(self) -> bool:
+        """Whether the network lacks small separators, so that solving one candidate takes about a whole solve."""
+        return self.data.pattern.dense_core > 0
 
-    def _fresh(self, walker: Walker, hit: Bools, like: State | None = None) -> State:
-        routing = like.routing if like is not None and not walker.reacts else walker.route(hit)
-        return State(walker, hit, routing, self.backend.factorise)
+    def alone(self, evader: int) -> Batch:
+        """One evader, for the algorithms that look at its routes."""
+        return Batch(self.data, self.evaders[evader : evader + 1])
 
-    def states(self, plan: Plan) -> Iterator[State]:
-        """Each evader under a plan. The latest plans are kept, so a step starts from its predecessor's check."""
-        size = self.backend.plan_bytes
-        self.resources.require(size, "Solving a plan on this network", "use algorithm 'betweenness' without its value")
-        key, hit = frozenset(plan), self.terms.hit(plan)
-        if key in self._recent:
-            self._recent.remove(key)
-        self._recent.append(key)
-        if len(self._recent) > _PLANS_KEPT:
-            old = self._recent.popleft()
-            for walker in self.walkers:
-                self._cache.drop((walker, old))
-        for walker in self.walkers:
-            yield self._cache.get((walker, key), lambda: self._fresh(walker, hit))  # noqa: B023
+    def _run(self, *task: Any, **options: Any) -> Sums:
+        return self.runner.run(Task(*task, **options), self.monitor.poll)
 
-    def paths(self) -> Iterator[tuple[Walker, Paths]]:
-        for walker in self.walkers:
-            yield walker, self._cache.get(walker, lambda: self.backend.paths(walker))  # noqa: B023
-
-    def score(self, plan: Plan) -> Score:
-        """Solve a plan from scratch, on the CPU whatever the backend."""
-        cut = total = 0.0
-        with serial_blas():
-            for state in self.states(plan):
-                cut += state.walker.weight * state.cut
-                total += state.walker.weight * state.objective.value
+    def score(self, plan: Plan, *, lam: float | None = None) -> Score:
+        """Solve a plan from scratch, on the CPU whatever the backend; with ``lam`` in place of the evaders' own."""
+        known = self._surveyed if self._surveyed and self._surveyed[0] == frozenset(plan) and lam is None else None
+        cut, total = map(float, known[1][:2] if known else self._run(tasks.score, plan, lam))
         return Score(1.0 if cut > 1 - 1e-14 else cut, total, self.by_cost)
+
+    def crossings(self, plan: Plan) -> Floats:
+        """For each candidate, the crossings that count for the objective. The plan's score comes with them, free."""
+        if self._surveyed is None or self._surveyed[0] != frozenset(plan):
+            start = time.monotonic()
+            self._surveyed = frozenset(plan), self._run(tasks.score_and_crossings, plan)
+            self.score_seconds = time.monotonic() - start
+        return self.data.by_candidate(self._surveyed[1][2])
+
+    def per_crossing(self, plan: Plan, candidates: Ints, sample: int) -> Gains:
+        """The first-order gains for each crossing, among only the first ``sample`` evaders; 0 where they have none."""
+        crossings = self.data.by_candidate(self._run(tasks.score_and_crossings, plan, sample=sample)[2])[candidates]
+        found = self._run(tasks.gains, plan, sample=sample, mode=Mode.ESTIMATE, candidates=candidates.astype(np.int32))
+        return Gains(*(field / np.where(crossings > 0, crossings, np.inf) for field in found[:3]))
 
     def cut(self, plan: Plan) -> float:
         """The share cut off, without a linear solve where the evaders react."""
-        if not all(walker.reacts for walker in self.walkers):
-            return self.score(plan).cut
-        hit = self.terms.arcs_of(plan)
-        return sum(walker.weight * paths.cut(hit) for walker, paths in self.paths())
+        return float(self._run(tasks.cut, plan)[0]) if self.all_react else self.score(plan).cut
+
+    def least_cost(self) -> float:
+        """The mean least cost of a trip, with no plan."""
+        return float(self._run(tasks.least_cost)[0])
 
     def traffic(self, plan: Plan) -> Floats:
-        """The expected crossings of each arc."""
-        result = np.zeros(len(self.arcs))
-        with serial_blas():
-            for state in self.states(plan):
-                result += state.walker.weight * state.traffic()
-        return result
+        """The expected crossings of each arc, detected or not."""
+        return self._run(tasks.traffic, plan)[0]
 
     def betweenness(self, plan: Plan, *, by_edge: bool = False) -> Floats:
-        """The betweenness of each candidate, or of each edge. Only the arcs on least-cost paths are touched."""
-        owner = self.arcs.edge if by_edge else self.candidates.owner
-        hit = self.terms.arcs_of(plan)
-        result = np.zeros(self.problem.network.n_edges if by_edge else self.candidates.count)
-        for walker, paths in self.paths():
-            arcs, share = paths.betweenness(hit)
-            np.add.at(result, owner[arcs], walker.weight * share)
-        return result
-
-    def by_candidate(self, per_arc: Floats) -> Floats:
-        return sum_by(self.candidates.owner, per_arc, self.candidates.count)
-
-    def by_edge(self, per_arc: Floats) -> Floats:
-        return sum_by(self.arcs.edge, per_arc, self.problem.network.n_edges)
+        """The betweenness of each candidate, or of each edge."""
+        return self._run(tasks.edge_betweenness if by_edge else tasks.candidate_betweenness, plan)[0]
 
     def exact_mode(self) -> Mode:
         """How exact gains for all candidates fit in memory. If they don't: ``TooLargeError``, before any work."""
-        mode = self.backend.exact_mode()
-        if self.backend.iterates:  # the factorisation is paid for now, and gains need all its digits
-            self.backend.iterates = False
-            self._cache.clear()
-        return mode
+        return self.runner.exact_mode()
 
-    def outlook(self, plan: Plan, candidates: Ints, mode: Mode, *, pairs: float = np.inf) -> Outlook:
+    def gains(
+        self, plan: Plan, candidates: Ints, mode: Mode, *, pairs: float = np.inf, negligible: float = 0.0
+    ) -> Gains:
         """What adding each of ``candidates``, none of them in the plan, would change.
 
-        An estimate may be limited to ``pairs`` repaired distances for each evader, which go to the most
-        promising candidates; the others count as 0.
+        An estimate may be limited to ``pairs`` repaired distances for each evader, which go to the most promising
+        candidates; the others count as 0. An evader that visits the changed rows less often than ``negligible`` may
+        be left at first order.
         """
-        if mode == Mode.LOW_RANK:
-            mode = self.exact_mode()
-        result = Outlook(*np.zeros((3, len(candidates))))
-        with serial_blas():
-            for state in self.states(plan) if len(candidates) else ():
-                for mean, own in zip(result, self._outlook_of(state, candidates, mode, pairs), strict=True):
-                    mean += state.walker.weight * own
-        return result
-
-    def _outlook_of(self, state: State, candidates: Ints, mode: Mode, pairs: float) -> Outlook:
-        walker, routes = state.walker, plan_routes(state.walker, state.routing, self.backend.compile)
-        chain = state.system.with_visits(state.objective)
-        (cut, rise), total = np.zeros((2, len(candidates))), np.full(len(candidates), np.nan)
-        asked = np.arange(len(candidates))
-        if (routes.last - routes.first)[candidates].sum() > pairs:
-            asked, total = worth_repairing(self._graph, routes, chain, candidates, pairs), np.zeros(len(candidates))
-        # Neighbours in the tree change much the same rows, so they are batched together.
-        asked = asked[np.argsort(self._anchors(routes)[candidates[asked]], kind="stable")]
-        ordered = candidates[asked].astype(np.int32)
-        batched = not (mode == Mode.REFACTOR and self.backend.iterates)
-        if batched:
-            step = Step(self._graph, routes, chain, state.system.factor)
-            total[asked], cut[asked], rise[asked] = self.backend.gains(step, ordered, mode)
-        blocked = None
-        if not walker.reacts and self.terms.removed.any():
-            arriving = self.terms.removed & (state.walk.arrival()[self.arcs.head] > 0)
-            blocked = self.by_candidate(state.traffic() * arriving)[candidates] > 0
-            if batched:
-                step = Step(self._graph, routes, state.walk.with_visits(state.blocking), state.walk.factor)
-                cut[asked[blocked[asked]]] = self.backend.gains(step, ordered[blocked[asked]], mode).gain
-        for k in np.flatnonzero(np.isnan(total + cut)):
-            after = self._fresh(walker, state.hit | (self.candidates.owner == candidates[k]), state)
-            cut[k], total[k] = after.cut - state.cut, after.objective.value - chain.value
-        if blocked is not None:  # whoever would have arrived over a removed arc is cut off, however rarely
-            cut = np.where(blocked, np.maximum(cut, np.finfo(float).tiny), 0.0)
-        return Outlook(cut, total, rise)
-
-    def _anchors(self, routes: Routes) -> Ints:
-        ptr, member = self.candidates.members
-        return routes.rank[self.arcs.tail[member[np.minimum(ptr[:-1], len(member) - 1)]]]
+        if not len(candidates):
+            return Gains.zeros(0)
+        *found, done_by = self._run(
+            tasks.gains, plan, mode=mode, candidates=candidates.astype(np.int32), pairs=pairs, negligible=negligible
+        )
+        self._done_by += done_by
+        return Gains(*found)

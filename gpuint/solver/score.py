@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-from gpuint._arrays import Floats
-
 TIE = 1e-10
 """Values that differ by no more than this share are equal."""
 
@@ -39,11 +37,3 @@ class Score(NamedTuple):
         if self.by_cost and abs(self.cut - other.cut) > TIE * max(self.cut, other.cut):
             return self.cut > other.cut
         return self.total - other.total > TIE * other.total
-
-
-class Outlook(NamedTuple):
-    """For each candidate, the change that adding it makes to the score."""
-
-    cut: Floats
-    total: Floats
-    rise: Floats  # in the evaders' least distances: a second guide for screening

@@ -36,7 +36,7 @@ class Solver:
         self, problem: Problem, backend: str = "auto", *, memory: int | str | None = None, threads: int | None = None
     ) -> None:
         require_problem(problem)
-        self._engine = Engine(problem, backend, Resources.of(memory, threads))
+        self._engine = Engine.local(problem, backend, Resources.of(memory, threads))
         self._check = candidates_of(problem).plan
 
     @property
@@ -46,7 +46,7 @@ class Solver:
     @property
     def backend(self) -> str:
         """The name of the backend in use; never ``"auto"``."""
-        return self._engine.backend.name
+        return self._engine.backend_name
 
     def value(self, plan: Iterable[int] = ()) -> float:
         """The objective: the expected cost (``inf`` if anyone is cut off), or the chance of capture."""
@@ -66,22 +66,26 @@ class Solver:
         Under the cost objective it is ``inf`` for a candidate that cuts more evaders off. Where the value is already
         ``inf``, the other candidates' gains are changes in :meth:`value_of_rest`.
         """
-        return self._gains_and_cuts(self._check(plan))[0]
-
-    def _gains_and_cuts(self, plan: Plan) -> tuple[Floats, Floats]:
-        engine = self._engine
-        others = np.delete(np.arange(engine.candidates.count), plan)
-        gain, cut = np.zeros((2, engine.candidates.count))
-        cut[others], gain[others], _ = engine.outlook(plan, others, Mode.LOW_RANK)
-        if engine.by_cost and engine.can_cut:
-            left = 1 - engine.score(plan).cut
-            gain = np.where(cut > 0, np.inf, gain / left if left > 0 else 0.0)
-        return gain, cut
+        return gains_and_cuts(self._engine, self._check(plan))[0]
 
     def visits(self, plan: Iterable[int] = ()) -> Floats:
         """The expected crossings of each edge, detected or not. An undirected edge counts both directions."""
-        return self._engine.by_edge(self._engine.traffic(self._check(plan)))
+        return self._engine.data.by_edge(self._engine.traffic(self._check(plan)))
 
     def betweenness(self, plan: Iterable[int] = ()) -> Floats:
         """For each edge, the share of least-cost paths that use it, weighted by source and by evader."""
         return self._engine.betweenness(self._check(plan), by_edge=True)
+
+
+def engine_of(solver: Solver) -> Engine:
+    return solver._engine  # noqa: SLF001
+
+
+def gains_and_cuts(engine: Engine, plan: Plan) -> tuple[Floats, Floats]:
+    others = np.delete(np.arange(engine.candidates.count), plan)
+    gain, cut = np.zeros((2, engine.candidates.count))
+    cut[others], gain[others], _ = engine.gains(plan, others, Mode.LOW_RANK)
+    if engine.by_cost and engine.can_cut:
+        left = 1 - engine.score(plan).cut
+        gain = np.where(cut > 0, np.inf, gain / left if left > 0 else 0.0)
+    return gain, cut

@@ -4,15 +4,14 @@ import json
 import pickle
 import queue
 import secrets
-import warnings
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 from urllib.parse import urlsplit
 
-from gpuint._errors import BackendError, InputError
+from gpuint._dask import send, worker_memory
+from gpuint._errors import BackendError
 from gpuint._resources import Resources
 from gpuint.algorithms.journal import Entries
 from gpuint.io import store
@@ -20,37 +19,22 @@ from gpuint.model.network import BaseNetwork
 from gpuint.sweep.job import Done, Job, execute, explain
 from gpuint.sweep.ledger import Ledger
 
-_CONNECT_SECONDS = 15
 
-
-@contextmanager
-def connected(address: str) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise BackendError('Dask is not installed. Install gpuint with its extra: pip install ".[dask]"') from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at {address} ({error}). Check that it runs there.") from None
-    with client:
-        yield client
-
-
-def share(host_slots: int, memory: int | str | None, threads: int | None) -> Resources:
-    """One job's part of a machine on which ``host_slots`` jobs run at once."""
+def share(host_slots: int, memory: int | str | None, threads: int | None, limit: int | None = None) -> Resources:
+    """One job's part of a machine on which ``host_slots`` jobs run at once, within its part of a worker's ``limit``."""
     whole = Resources.of(None, None)
-    return Resources.of(
+    wanted = Resources.of(
         whole.memory // host_slots if memory is None else memory,
         max(1, whole.threads // host_slots) if threads is None else threads,
     )
+    return Resources(min(wanted.memory, limit or wanted.memory), wanted.threads)
 
 
 def _work(arguments: bytes, network: BaseNetwork) -> Done:
     """Arguments travel as bytes, since Dask would search users' labels in them for the keys of tasks."""
     from distributed import get_worker
 
-    job, topic, slots, limits = pickle.loads(arguments)
+    job, topic, slots, (memory, threads) = pickle.loads(arguments)
     worker, sent = get_worker(), len(job.entries)
 
     def publish(entries: Entries) -> None:
@@ -59,7 +43,8 @@ def _work(arguments: bytes, network: BaseNetwork) -> Done:
         sent = len(entries)
 
     here = max(slots.get(urlsplit(worker.address).hostname, 0), worker.state.nthreads)
-    return execute(job, network, share(here, *limits), publish)
+    limit = (worker_memory(worker) or 0) // worker.state.nthreads
+    return execute(job, network, share(here, memory, threads, limit), publish)
 
 
 class _Dispatcher:
@@ -73,12 +58,8 @@ class _Dispatcher:
         self._flying: dict[str, tuple[Any, Job]] = {}
 
     def _network(self, name: str) -> Any:
-        """Sent once, as a task rather than as scattered data, so the scheduler can restore it if workers die."""
         if name not in self._networks:
-            packed = pickle.dumps(self._ledger.spec.networks[name], protocol=5)
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                self._networks[name] = self._client.submit(pickle.loads, packed, key=f"network-{secrets.token_hex(8)}")
+            self._networks[name] = send(self._client, self._ledger.spec.networks[name], "network")
         return self._networks[name]
 
     def _launch(self, series: str) -> None:

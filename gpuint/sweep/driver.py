@@ -6,11 +6,12 @@ from functools import partial
 from typing import Any
 
 from gpuint import _checks
+from gpuint._dask import connected
 from gpuint._errors import InputError, WriteError
 from gpuint._resources import Resources
-from gpuint.algorithms.planner import Progress
 from gpuint.backends import choice
 from gpuint.io.store import FilePath
+from gpuint.solver.monitor import Progress
 from gpuint.sweep import cluster
 from gpuint.sweep.folder import Folder
 from gpuint.sweep.job import execute
@@ -48,7 +49,7 @@ def run_sweep(
         ledger = Ledger(plan, folder, backend, progress)
         try:
             if scheduler is not None:
-                with cluster.connected(scheduler) as own:
+                with connected(scheduler) as own:
                     cluster.run_on_cluster(ledger, own, memory, threads)
             elif client is not None:
                 cluster.run_on_cluster(ledger, client, memory, threads)

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 from gpuint._errors import GpuintError, WriteError
 from gpuint._resources import Resources
-from gpuint.algorithms.journal import Entries, Journal
+from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries, Journal
 from gpuint.algorithms.planner import Options, Planner
 from gpuint.algorithms.solve import expected_steps, run
-from gpuint.analysis.detour import lam_for_detour
-from gpuint.backends.choice import choose
+from gpuint.analysis.detour import tune
 from gpuint.io.evaders import Sketch
 from gpuint.io.scenario import Behaviour, make_problem
 from gpuint.model.network import BaseNetwork
 from gpuint.model.problem import Problem
-from gpuint.solver.engine import Engine, problem_size
+from gpuint.solver.machine import Machine
+from gpuint.solver.monitor import Monitor
 
 _log = logging.getLogger("gpuint")
 
@@ -69,15 +69,21 @@ def explain(error: BaseException) -> str:
 
 
 def _solve(job: Job, network: BaseNetwork, resources: Resources, journal: Journal) -> dict[str, Any]:
-    point, settings = job.point, job.settings
+    point, settings, monitor = job.point, job.settings, Monitor(None, job.settings["time_limit"])
 
-    def backend(problem: Problem) -> str:
-        steps = expected_steps(problem, job.largest_budget, point.algorithm)
-        return choose(job.backend, problem_size(problem), steps, repeatable=True)
+    machine = Machine(job.backend, resources.memory, resources.threads, repeatable=True)
+
+    def steps(problem: Problem) -> float:
+        return expected_steps(problem, job.largest_budget, point.algorithm)
 
     def find_lam(problem: Problem, detour: float) -> float:
-        limits = {"memory": resources.memory, "threads": resources.threads}
-        return float(journal.recall("lam", lambda: lam_for_detour(problem, detour, backend(problem), **limits)))
+        def decide() -> float:
+            tuned = tune(problem, detour, machine, monitor, steps(problem))
+            if not tuned.exact:  # the series keeps it, since its steps hold for no other
+                journal.recall(LAM_CUT_SHORT, lambda: True)
+            return tuned.lam
+
+        return float(journal.recall("lam", decide))
 
     behaviour = Behaviour(settings["model"], point.lam, point.detour, settings["reactive"])
     means = {"penalty": point.penalty, "detection": point.detection} | {
@@ -87,8 +93,7 @@ def _solve(job: Job, network: BaseNetwork, resources: Resources, journal: Journa
     options = Options(
         point.budget, (), *(settings[key] for key in ("spend_all", "keep_connected", "seed", "time_limit"))
     )
-    result = run(
-        Planner(Engine(problem, backend(problem), resources), options, journal, None), point.algorithm, journal
-    )
-    _ = result.baseline, result.value  # the table needs both, even where they are computed only on demand
+    with machine.engine(problem, monitor, steps(problem)) as engine:
+        result = run(Planner(engine, options, journal), point.algorithm, cut_short=LAM_CUT_SHORT in journal.entries)
+        _ = result.baseline, result.value  # the table needs both, even where they are computed only on demand
     return result.to_dict()

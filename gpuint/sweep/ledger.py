@@ -6,10 +6,10 @@ from itertools import product
 
 from gpuint._errors import GpuintError
 from gpuint.algorithms.journal import Entries
-from gpuint.algorithms.planner import Progress
 from gpuint.algorithms.result import Result
 from gpuint.io.evaders import Sketch
 from gpuint.report.spreadsheet import write_rows
+from gpuint.solver.monitor import Progress
 from gpuint.sweep.folder import Folder
 from gpuint.sweep.job import Done, Job, Point
 from gpuint.sweep.outcome import COLUMNS, Sweep, make_row

@@ -43,7 +43,7 @@ def test_a_resumed_solve_equals_an_unbroken_one(tmp_path, quick, monkeypatch, al
     assert json.loads(file.read_text())["format"] == 1
     assert solve(PROBLEM, budget, algorithm, quick, checkpoint=file).to_dict() == unbroken
     if algorithm != "exact":
-        monkeypatch.setattr(Engine, "outlook", None)
+        monkeypatch.setattr(Engine, "gains", None)
         assert solve(PROBLEM, budget, algorithm, quick, checkpoint=file).to_dict() == unbroken
 
 
@@ -83,15 +83,15 @@ def test_files_that_are_no_result(tmp_path, text, message):
 
 
 def test_a_step_is_on_disk_before_the_next_begins(tmp_path, monkeypatch):
-    file, outlook, stored = tmp_path / "steps.json", Engine.outlook, []
+    file, gains, stored = tmp_path / "steps.json", Engine.gains, []
 
     def slow_step(*arguments):
         stored.append(file.read_text().count("greedy") if file.exists() else 0)
         clock[0] += 1000
-        return outlook(*arguments)
+        return gains(*arguments)
 
     clock = [0]
-    monkeypatch.setattr(Engine, "outlook", slow_step)
+    monkeypatch.setattr(Engine, "gains", slow_step)
     monkeypatch.setattr(journal, "time", SimpleNamespace(monotonic=lambda: clock.append(clock.pop() + 1) or clock[0]))
     solve(PROBLEM, 4, "greedy", checkpoint=file)
     assert stored == [0, 1, 2, 3]

@@ -9,6 +9,8 @@ import time
 import pytest
 
 import gpuint
+from gpuint.backends.choice import NAMES
+from gpuint.doctor import bench
 from tests.formats import samples
 from tests.support import COMMAND, ENVIRONMENT, ROOT, data_file, grid, invoke, run
 
@@ -206,3 +208,24 @@ def test_greedy_on_rome_takes_the_tuned_path(quick):
     found = answer("solve", data_file("rome99.gr"), *sources, *flags)
     assert found["backend"] in (quick, "cupy")
     assert (len(found["plan"]), found["plan"][0]["gain"]) == (10, pytest.approx(1200))
+
+
+def test_the_doctor_times_every_backend_that_works(make_gpu, monkeypatch):
+    make_gpu()
+    monkeypatch.setattr(bench, "CASES", ((8, 1), (5, 16)))
+    timed = answer("doctor", "--bench")["bench"]
+    assert timed["gpu"]["name"] == "stand-in"
+    for case in timed["cases"]:
+        assert [(row["backend"], row["agrees"]) for row in case["backends"]] == [(name, True) for name in NAMES]
+        assert all(sum(row["stages"].values()) == pytest.approx(row["seconds"]) for row in case["backends"])
+        assert "find_rows" in case["backends"][-1]["kernels"]
+
+
+def test_the_doctors_timing_works_without_a_gpu_and_notices_a_disagreement(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    monkeypatch.setattr(bench, "CASES", ((8, 1),))
+    done = invoke("doctor", "--bench")
+    assert (done.exit_code, "no GPU times" in done.stdout, "Repair and rows" in done.stdout) == (0, True, True)
+    monkeypatch.setattr(bench, "TOLERANCE", -1.0)
+    done = invoke("doctor", "--bench")
+    assert (done.exit_code, "WRONG" in done.stdout) == (1, True)

@@ -14,8 +14,8 @@ HERE = Path(__file__).parent
 
 
 def _declarations(text, separator):
-    """``(name, type)`` for each declaration, with types like ``double*`` and ``long long``."""
-    found = (re.fullmatch(r"(?:const )?(.+?) ?(\w+)", " ".join(part.split())) for part in text.split(separator))
+    """``(name, type)`` for each declaration, with types like ``const double*`` and ``long long``."""
+    found = (re.fullmatch(r"(.+?) ?(\w+)", " ".join(part.split())) for part in text.split(separator))
     return [(match[2], match[1]) for match in found if match]
 
 

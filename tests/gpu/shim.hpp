@@ -32,8 +32,8 @@ inline bool __syncthreads_or(bool mine) {
     return any;
 }
 
-inline double atomicAdd(double* to, double value) {
-    return std::atomic_ref<double>(*to).fetch_add(value, std::memory_order_relaxed);
+inline int atomicExch(int* to, int value) {
+    return std::atomic_ref<int>(*to).exchange(value, std::memory_order_relaxed);
 }
 
 inline double __dmul_rn(double a, double b) { return a * b; }

@@ -2,10 +2,13 @@
 
 It launches the real kernel source on the CPU. It offers only what the backend may use, keeps host and device arrays
 apart, checks each kernel argument against the source, fills new arrays with rubbish, and counts what a GPU would do.
+Work is done at once, but counts as unfinished until its stream is synchronised; see streams.py.
 """
 
 import ctypes
 import sys
+import threading
+import time
 import weakref
 from collections import Counter
 from contextlib import contextmanager
@@ -14,11 +17,15 @@ from types import ModuleType, SimpleNamespace
 import numpy as np
 
 from tests.gpu import native
+from tests.gpu.streams import Pinned, Rejected, Stream
 
 _TYPES = {"double": np.float64, "int": np.int32, "long long": np.int64}
 _SOLVE_LAUNCHES = 6  # CuPy makes two copies and two pointer tables, then calls getrf and getrs
 _BATCHED_UP_TO = 256
+_MOST_SYSTEMS = 65_535
+_one_at_a_time = threading.RLock()  # the kernels' shared memory is static
 _TRAPS = {
+    "asarray": "it copies from pageable memory; use a pinned buffer and a stream",
     "minimum": "float64 minimum.at passes through float32, and minimum.reduceat is missing",
     "maximum": "float64 maximum.at passes through float32",
     "fmin": "fmin.at is missing",
@@ -29,10 +36,6 @@ _TRAPS = {
     "insert": "CuPy has none",
     "vecdot": "CuPy has none",
 }
-
-
-class Rejected(AssertionError):
-    """Something that would be wrong or slow on a real device."""
 
 
 class OutOfMemoryError(MemoryError):
@@ -48,12 +51,26 @@ class ndarray:
         self._gpu, self._values = gpu, values
         self.shape, self.dtype, self.nbytes = values.shape, values.dtype, values.nbytes
         self.data = SimpleNamespace(ptr=values.ctypes.data)
+        self._readers, self._writer, self._home = set(), None, gpu.stream()
         gpu.allocate(self)
 
-    def get(self):
-        self._gpu.count(synchronisations=1, bytes_to_host=self.nbytes)
+    def set(self, arr, stream):
+        self._check_copy(arr)
+        self._gpu.count(uploads=1, bytes_to_device=self.nbytes)
+        stream._copy_in(arr, self)
+
+    def get(self, stream, out, blocking):
+        self._check_copy(out)
+        self._gpu.count(bytes_to_host=self.nbytes)
+        stream._copy_out(self, out)
+        if blocking:
+            stream.synchronize()
+        return out
+
+    def _check_copy(self, host):
+        if not isinstance(host, Pinned) or (host.shape, host.dtype) != (self.shape, self.dtype):
+            raise Rejected("A copy needs a pinned buffer of the same shape and type, or it blocks or fails.")
         self._gpu.largest_transfer = max(self._gpu.largest_transfer, self.nbytes)
-        return self._values.copy()
 
     def _refuse(self, *_, **__):
         raise Rejected("A device array was used as a host array, which synchronises or fails. Call get().")
@@ -74,6 +91,17 @@ def _namespace(name, **members):
     return module
 
 
+class Device:
+    def __init__(self, device=0):
+        self.id = device
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        pass
+
+
 class MemoryPool:
     def __init__(self, gpu):
         self._gpu = gpu
@@ -85,7 +113,10 @@ class MemoryPool:
         return self._gpu.used
 
     def get_limit(self):
-        return 0
+        return self._gpu.pool_limit
+
+    def set_limit(self, size):
+        self._gpu.pool_limit = size
 
     def free_all_blocks(self):
         self._gpu.count(pool_releases=1)
@@ -123,7 +154,10 @@ class RawKernel:
         if gpu.launches is not None:
             gpu.launches.append(native.record(number, grid[0], block[0], packed, arrays))
         gpu.count(launches=1, **{self._name: 1})
-        native.library(module._code).launch(number, grid[0], block[0], ctypes.c_char_p(packed))
+        with _one_at_a_time:
+            library, start = native.library(module._code), time.thread_time()
+            library.launch(number, grid[0], block[0], ctypes.c_char_p(packed))
+            gpu.work.append((self._name, grid[0], time.thread_time() - start))
 
     def _words(self, where, kind, value):
         """Each 8-byte word of an argument, with the array that it points to."""
@@ -140,6 +174,7 @@ class RawKernel:
         return [self._field(where, kind, np.array(value)[()])]
 
     def _field(self, where, kind, value):
+        writes, kind = not kind.startswith("const "), kind.removeprefix("const ")
         if value.dtype != (np.uint64 if kind.endswith("*") else _TYPES[kind]):
             raise Rejected(f"{where} is {value.dtype}, but the kernel takes {kind}.")
         if not kind.endswith("*"):
@@ -151,56 +186,79 @@ class RawKernel:
             raise Rejected(f"{where} points to {array.dtype}, but the kernel takes {kind}.")
         if not array._values.flags.c_contiguous:
             raise Rejected(f"{where} is not contiguous, and a kernel ignores strides.")
+        self._module._gpu.stream()._use(array, writes)
         return value, array._values
 
 
 class Gpu:
-    """``threads`` is the largest block that it offers. It claims ``memory`` bytes, and runs out at ``limit``."""
+    """``threads`` is the largest block that it offers. It claims ``memory`` bytes, and runs out at ``limit``.
+
+    ``work`` has the name, blocks and CPU time of every launch.
+    """
 
     def __init__(self, threads=1, memory=16 << 30, limit=None, record=False):
-        self.threads, self.memory, self.limit = threads, memory, limit or memory
-        self.launches = [] if record else None
-        self.arrays, self.counts = weakref.WeakValueDictionary(), Counter()
+        self.threads, self.memory, self.limit, self.pool_limit = threads, memory, limit or memory, 0
+        self.launches, self.work, self.lock = [] if record else None, [], threading.RLock()
+        self.arrays, self.counts, self.current = weakref.WeakValueDictionary(), Counter(), threading.local()
         self.used = self.peak = self.largest_transfer = 0
+        self._null_stream = Stream(self)
+        properties = {"name": b"stand-in", "major": 0, "minor": 0, "multiProcessorCount": 1, "totalGlobalMem": memory}
         runtime = _namespace(
-            "runtime", getDeviceCount=lambda: 1, memGetInfo=lambda: (self.memory - self.used, self.memory)
+            "runtime",
+            getDeviceCount=lambda: 1,
+            memGetInfo=lambda: (self.memory - self.used, self.memory),
+            getDeviceProperties=lambda device: properties,
+            driverGetVersion=lambda: 0,
+            runtimeGetVersion=lambda: 0,
         )
+        memory = _namespace("memory", OutOfMemoryError=OutOfMemoryError)
+        cuda = {"Device": Device, "Stream": lambda non_blocking: Stream(self), "runtime": runtime, "memory": memory}
         self.module = _namespace(
             "cupy",
             __version__="stand-in",
             empty=self.empty,
-            asarray=self.asarray,
+            zeros=self.zeros,
             ascontiguousarray=self.ascontiguousarray,
             RawModule=lambda code, options: RawModule(self, code),
             get_default_memory_pool=lambda: MemoryPool(self),
             linalg=_namespace("linalg", solve=self.solve),
-            cuda=_namespace("cuda", runtime=runtime, memory=_namespace("memory", OutOfMemoryError=OutOfMemoryError)),
+            cuda=_namespace("cuda", **cuda),
         )
 
+    def stream(self):
+        return getattr(self.current, "stream", None) or self._null_stream
+
     def count(self, **amounts):
-        self.counts.update(amounts)
+        with self.lock:
+            self.counts.update(amounts)
 
     def allocate(self, array):
-        if self.used + array.nbytes > self.limit:
-            self.count(out_of_memory=1)
-            raise OutOfMemoryError(f"Out of memory allocating {array.nbytes} bytes")
-        self.used += array.nbytes
-        self.peak = max(self.peak, self.used)
-        self.arrays[array.data.ptr] = array
-        weakref.finalize(array, self._free, array.nbytes)
+        with self.lock:
+            if self.used + array.nbytes > min(self.limit, self.pool_limit or self.limit):
+                self.count(out_of_memory=1)
+                raise OutOfMemoryError(f"Out of memory allocating {array.nbytes} bytes")
+            self.used += array.nbytes
+            self.peak = max(self.peak, self.used)
+            self.arrays[array.data.ptr] = array
+        weakref.finalize(array, self._free, array.nbytes, array._readers, array._home)
 
-    def _free(self, size):
-        self.used -= size
+    def _free(self, size, readers, home):
+        with self.lock:
+            self.used -= size
+            for stream in readers - {home}:  # the pool hands it out again on the stream that it came from
+                stream._fault = "A device array was freed while another stream had yet to finish with it."
 
     def empty(self, shape, dtype):
-        return ndarray(self, np.full(shape, np.nan if dtype is np.float64 else -(2**30), dtype))
+        if np.dtype(dtype) not in _TYPES.values():
+            raise Rejected("Only float64, int32 and int64 go to the device.")
+        return ndarray(self, np.full(shape, np.nan if dtype == np.float64 else -(2**30), dtype))
 
-    def asarray(self, a):
-        if not isinstance(a, np.ndarray) or a.dtype not in _TYPES.values():
-            raise Rejected("Only NumPy arrays of float64, int32 or int64 go to the device.")
-        self.count(uploads=1, bytes_to_device=a.nbytes)
-        self.largest_transfer = max(self.largest_transfer, a.nbytes)
-        return ndarray(self, a.copy(order="K"))
+    def zeros(self, shape, dtype):
+        array = self.empty(shape, dtype)
+        array._values[...] = 0
+        self.count(launches=1)
+        self.stream()._use(array, True)
+        return array
 
     def ascontiguousarray(self, a):
         self._on_device(a)
@@ -216,6 +274,9 @@ class Gpu:
             raise Rejected("Pass a stack of matrices, and b[..., None] with the same batch shape.")
         if a.shape[-1] > _BATCHED_UP_TO:
             raise Rejected(f"A stacked solve is batched only up to {_BATCHED_UP_TO}, and loops above.")
+        if a.shape[0] > _MOST_SYSTEMS:
+            raise Rejected(f"A batch of {a.shape[0]} systems is more than some libraries take.")
+        start = time.thread_time()
         self.count(launches=_SOLVE_LAUNCHES, batched_solves=1)
         matrices = ndarray(self, a._values.copy())
         with np.errstate(all="ignore"):
@@ -223,18 +284,23 @@ class Gpu:
             matrices._values[singular] = np.eye(a.shape[-1])
             answer = np.linalg.solve(matrices._values, b._values)
         answer[singular] = np.nan
+        self.work.append(("cuBLAS", a.shape[0], time.thread_time() - start))
         return ndarray(self, np.asfortranarray(answer))  # nothing promises a layout
 
     def _on_device(self, *arrays):
         if not all(isinstance(array, ndarray) for array in arrays):
             raise Rejected("A host array was passed where CuPy needs a device array.")
+        for array in arrays:
+            self.stream()._use(array, False)
 
     @contextmanager
     def installed(self):
-        before, sys.modules["cupy"] = sys.modules.get("cupy"), self.module
+        ours = {"cupy": self.module, "cupyx": _namespace("cupyx", empty_pinned=Pinned.empty)}
+        before = {name: sys.modules[name] for name in ours if name in sys.modules}
+        sys.modules.update(ours)
         try:
             yield self
         finally:
-            del sys.modules["cupy"]
-            if before is not None:
-                sys.modules["cupy"] = before
+            for name in ours:
+                del sys.modules[name]
+            sys.modules.update(before)

@@ -26,6 +26,8 @@ def uses(source):
 
 def parameters(function):
     """Compiled functions state their signature on the first line of their docstring."""
+    if inspect.isclass(function) and "(" not in function.__doc__.splitlines()[0]:
+        return re.findall(r"^ +(\w+) \(\w+\): ", function.__doc__, re.MULTILINE)
     if inspect.isfunction(function):
         return list(inspect.signature(function).parameters)
     inside = re.match(r"[\w.]+\((.*)\)", function.__doc__)[1]
@@ -60,12 +62,13 @@ def test_a_made_up_name_or_keyword_is_caught(fault):
     assert len(list(complaints(need_module("cupy"), fault))) == 1
 
 
-@pytest.mark.parametrize("name", ["ndarray", "RawModule", "RawKernel", "cuda.MemoryPool"])
+@pytest.mark.parametrize("name", ["ndarray", "RawModule", "RawKernel", "cuda.MemoryPool", "cuda.Stream", "cuda.Device"])
 def test_the_stand_ins_objects_offer_only_what_the_real_ones_do(name):
     """The backend passes over the stand-in, so this covers the methods and attributes that it uses."""
     real, gpu = reduce(getattr, name.split("."), need_module("cupy")), standin.Gpu()
     module = gpu.module.RawModule('extern "C" __global__ void nothing() {}', ())
     ours = {"ndarray": gpu.empty(1, np.float64), "RawModule": module, "RawKernel": module.get_function("nothing")}
+    ours |= {"cuda.Stream": gpu.stream(), "cuda.Device": standin.Device()}
     offered = {member for member in dir(ours.get(name, standin.MemoryPool(gpu))) if not member.startswith("_")}
     assert offered
     assert offered <= set(dir(real))
@@ -77,3 +80,10 @@ def test_cupy_passes_a_struct_by_value_as_we_do():
     cupy = need_module("cupy")
     assert "ptr" in dir(cupy.cuda.MemoryPointer)
     assert cupy.cuda.function.CNumpyArray(device._pack(probe.Probe(standin.Gpu().empty(1, np.float64), 1, 2.0))).ptr
+
+
+def test_copies_take_a_stream_and_pinned_memory_as_we_pass_them():
+    cupy = need_module("cupy")
+    assert {"stream", "out", "blocking"} <= set(parameters(cupy.ndarray.get))
+    assert parameters(cupy.ndarray.set)[1:] == ["arr", "stream"]
+    assert parameters(need_module("cupyx").empty_pinned)[:2] == ["shape", "dtype"]

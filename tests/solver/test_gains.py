@@ -6,7 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpuint
-from gpuint.solver.engine import Engine, Mode
+from gpuint.chain.state import State
+from gpuint.solver.engine import Mode
+from gpuint.solver.solver import engine_of
 from tests import strategies
 from tests.support import INF, check_against_fresh_solves, check_against_reference, grid, network_of, trip
 
@@ -39,8 +41,8 @@ def test_extreme_costs_and_lam(backend, model, data):
 @given(data=st.data())
 def test_refactoring_agrees_with_low_rank(backend, data):
     problem = data.draw(strategies.problems())
-    engine, everything = gpuint.Solver(problem, backend)._engine, np.arange(problem.n_candidates)
-    low, full = (engine.outlook((), everything, mode) for mode in (Mode.LOW_RANK, Mode.REFACTOR))
+    engine, everything = engine_of(gpuint.Solver(problem, backend)), np.arange(problem.n_candidates)
+    low, full = (engine.gains((), everything, mode) for mode in (Mode.LOW_RANK, Mode.REFACTOR))
     assert full.total == pytest.approx(low.total, rel=1e-9, abs=1e-9 * engine.score(()).total + 1e-100)
     assert full.cut == pytest.approx(low.cut, rel=1e-9, abs=1e-14)
 
@@ -56,14 +58,14 @@ def test_large_changes(backend, model, interdict, seed):
 
 def test_the_estimate_is_the_first_order_gain(backend):
     """With a tiny penalty, the terms that it leaves out vanish."""
-    engine = gpuint.Solver(trip(grid(6, 0), [0], 21, gpuint.LeastCost(1), penalty=1e-6), backend)._engine
-    estimate, exact = (engine.outlook((), np.arange(120), mode).total for mode in (Mode.ESTIMATE, Mode.LOW_RANK))
+    engine = engine_of(gpuint.Solver(trip(grid(6, 0), [0], 21, gpuint.LeastCost(1), penalty=1e-6), backend))
+    estimate, exact = (engine.gains((), np.arange(120), mode).total for mode in (Mode.ESTIMATE, Mode.LOW_RANK))
     assert estimate == pytest.approx(exact, abs=1e-5 * np.abs(exact).max())
 
 
 def test_few_candidates_are_solved_from_scratch(backend, monkeypatch):
-    fresh, calls = Engine._fresh, []
-    monkeypatch.setattr(Engine, "_fresh", lambda *arguments: calls.append(1) or fresh(*arguments))
+    fresh, calls = State.adding, []
+    monkeypatch.setattr(State, "adding", lambda *arguments: calls.append(1) or fresh(*arguments))
     for objective in ("cost", "capture"):
         for model in (gpuint.LeastCost(1), gpuint.NonRetreating(1), gpuint.LeastRisk(1)):
             network = grid(12, 0, evasion=np.random.default_rng(0).uniform(0.9, 1, 528))
@@ -98,5 +100,5 @@ def test_hops_that_change_beyond_the_repaired_subtree(backend):
 
 def test_the_rise_is_the_gain_against_a_sharp_evader(backend):
     problem = trip(grid(7, 0), {0: 1, 6: 3}, 31, gpuint.LeastCost(0.5), penalty=1)
-    rise = gpuint.Solver(problem, backend)._engine.outlook((), np.arange(168), Mode.ESTIMATE).rise
+    rise = engine_of(gpuint.Solver(problem, backend)).gains((), np.arange(168), Mode.ESTIMATE).rise
     assert rise == pytest.approx(gpuint.Solver(problem.with_lam(INF)).gains(), abs=1e-12)

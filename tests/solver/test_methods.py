@@ -10,13 +10,18 @@ import pytest
 
 import gpuint
 from gpuint import LeastCost, Solver
-from gpuint.backends import base, choice
-from gpuint.backends.sweeps import Iterative, Sweep
+from gpuint.backends import choice
+from gpuint.chain.state import State, System
+from gpuint.elimination.iterative import Iterative
+from gpuint.host import base
+from gpuint.solver.solver import engine_of
 from tests.support import check_against_fresh_solves, grid, stiff_chain, trip
 
 
 def factor_of(solver):
-    return next(solver._engine.states(())).system.factor
+    engine = engine_of(solver)
+    factor = State(engine.runner.backend.host, engine.alone(0), engine.data.hit(())).system.factor
+    return factor.parts[0][1] if hasattr(factor, "parts") else factor
 
 
 def python(code):
@@ -55,7 +60,7 @@ def test_auto_takes_a_working_gpu_for_a_large_problem(make_gpu):
 
 
 def test_an_acyclic_chain_is_solved_by_one_sweep(backend):
-    assert isinstance(factor_of(Solver(trip(grid(9, 0), [0], 50, gpuint.NonRetreating(0.1)), backend)), Sweep)
+    assert np.all(factor_of(Solver(trip(grid(9, 0), [0], 50, gpuint.NonRetreating(0.1)), backend)).complete)
 
 
 @pytest.mark.parametrize("options", [{}, {"objective": "capture", "detection": 0.3}])
@@ -76,7 +81,8 @@ def test_iteration_that_cannot_vouch_for_its_answer_gives_way(monkeypatch):
     monkeypatch.setattr(base, "_ITERATE_ABOVE_NODES", 0)
     solver = Solver(stiff_chain(40), "numpy")
     assert solver.value() == pytest.approx((5 * 3**39 - 3) / 2, rel=1e-12)
-    assert not solver._engine.backend.iterates
+    solver.value([0])
+    assert not engine_of(solver).runner.backend.host.iterates
 
 
 def test_gains_on_a_scale_free_graph(backend):
@@ -115,6 +121,6 @@ def test_memory_stays_within_the_budget_however_many_evaders(name):
 
 @pytest.mark.parametrize("algorithm", ["greedy", "exact", "screened", "search"])
 def test_a_refusal_comes_before_any_solve(quick, algorithm, monkeypatch):
-    monkeypatch.setattr(base.Backend, "factorise", None)
+    monkeypatch.setattr(System, "__init__", None)
     with pytest.raises(gpuint.TooLargeError, match="'betweenness'"):
         gpuint.solve(gpuint.paper_grid(), 1, algorithm, quick, memory="10kB")

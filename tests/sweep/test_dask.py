@@ -12,19 +12,7 @@ import pytest
 import gpuint
 from gpuint._resources import machine_cores, machine_memory
 from gpuint.sweep import cluster
-from tests.support import invoke, need_module
-
-
-@pytest.fixture(scope="module")
-def client(tmp_path_factory):
-    distributed, here = need_module("distributed"), os.getcwd()
-    os.chdir(tmp_path_factory.mktemp("workers"))  # where none of the sweep's relative paths exists
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    try:
-        with distributed.LocalCluster(**options) as local, distributed.Client(local, set_as_default=False) as own:
-            yield own
-    finally:
-        os.chdir(here)
+from tests.support import grid, invoke
 
 
 def test_the_table_is_the_same_and_the_network_is_sent_once(client, spec, tmp_path, unbroken, monkeypatch):
@@ -71,3 +59,18 @@ def test_jobs_on_one_machine_divide_its_cores_and_memory():
     share = cluster.share(2, None, None)
     assert (share.threads, share.memory) == (max(1, machine_cores() // 2), machine_memory() // 4)
     assert cluster.share(1000, "1GB", None) == type(share)(10**9, 1)
+
+
+def test_a_job_keeps_within_its_workers_memory_limit(client, tmp_path):
+    """The labels of this grid fit in a quarter of most machines, but not in what a limit of 2 GB leaves."""
+    grid(400).to_pandas().to_csv(tmp_path / "grid.csv")
+    scenario = {"sources": [0], "target": 99}
+    spec = {
+        "lam": 1,
+        "budget": 1,
+        "algorithm": "greedy",
+        "network": [{"path": tmp_path / "grid.csv"}],
+        "scenario": [scenario],
+    }
+    (row,) = gpuint.run_sweep(spec, tmp_path / "out", client=client, backend="numba", memory="100GB").rows
+    assert "the memory budget is 950.0 MB" in row["error"]

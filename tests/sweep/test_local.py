@@ -19,10 +19,8 @@ from tests.sweep.conftest import SPEC
 @pytest.fixture
 def steps(monkeypatch):
     """The plans for which a Greedy step is computed."""
-    outlook, plans = Engine.outlook, []
-    monkeypatch.setattr(
-        Engine, "outlook", lambda engine, plan, *rest: plans.append(plan) or outlook(engine, plan, *rest)
-    )
+    outlook, plans = Engine.gains, []
+    monkeypatch.setattr(Engine, "gains", lambda engine, plan, *rest: plans.append(plan) or outlook(engine, plan, *rest))
     return plans
 
 

@@ -1,119 +1,189 @@
-"""Puts a step on the device, and sizes its batches to the memory there."""
+"""Puts batches on the device, in groups of evaders that fit its memory, on two streams."""
 
 import logging
+import queue
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
+from typing import NoReturn
 
 import numpy as np
 
-from gpuint._arrays import Ints, batches, pointers
 from gpuint._errors import BackendError, GpuintError, TooLargeError
 from gpuint._resources import Resources, format_size
-from gpuint.backends.base import USE_SCREENED, Mode, Step
-from gpuint.backends.cupy.device import Device
-from gpuint.backends.cupy.stages import Benches, Resident, run_batch
-from gpuint.backends.numba.backend import NumbaBackend
-from gpuint.backends.numba.frontal import FrontalFactor
-from gpuint.backends.numba.lowrank import Labels
-from gpuint.backends.numba.symbolic import Ancestry, Fronts
-from gpuint.chain.step import Gains, Graph, most_entries
-from gpuint.chain.system import Matrix
-from gpuint.model.arcs import Arcs
+from gpuint.backends.base import EXACT_JOB, USE_SCREENED, Answer, Backend, Evaluator, Mode, Request
+from gpuint.backends.cupy.device import Device, Stream
+from gpuint.backends.cupy.fronts import Elimination, Schedule
+from gpuint.backends.cupy.gains import Group, Network
+from gpuint.backends.cupy.structs import Results
+from gpuint.chain.arc_data import ArcData
+from gpuint.chain.step import Gains
+from gpuint.elimination.labels import HeavyPaths
+from gpuint.host.compiled import CompiledHost
 
-_MOST_ROOM = 1 << 30
+_USABLE = 0.9
+"""The share of the device's free memory that is planned for; the rest is lost between the pool's blocks."""
+_MOST_ROOM = 1 << 31
+"""For the pairs in progress. More would only make single launches longer."""
 _LEAST_ROOM = 1 << 10
 
 _log = logging.getLogger("gpuint")
 
 
-class CupyBackend(NumbaBackend):
-    """The current plan is solved on the CPU, as by the Numba backend; every candidate is solved on the device."""
+class CupyBackend(Backend):
+    """The host solves a batch's plan, and the device all its pairs of evader and candidate.
+
+    Each of the runner's threads prepares a batch and then takes a free stream, so the two go on side by side.
+    """
 
     name = "cupy"
+    batch_arcs = 200_000  # some 10^5 blocks to a launch; and the device waits only 20 ms for the first batch
+    host: CompiledHost
 
-    def __init__(self, arcs: Arcs, resources: Resources) -> None:
+    def __init__(self, data: ArcData, resources: Resources, host: CompiledHost | None = None) -> None:
         import cupy
 
-        super().__init__(arcs, resources)
-        self._device = Device(cupy)
-        self._graph: Graph | None = None
-        self._out_of_memory = cupy.cuda.memory.OutOfMemoryError
+        super().__init__(host or CompiledHost(data, resources), resources)
+        self.device, self.out_of_memory = Device(cupy), cupy.cuda.memory.OutOfMemoryError
+        self._streams = 2 if data.many_evaders else 1
+        self._idle: queue.SimpleQueue[Stream | None] = queue.SimpleQueue()
+        for _ in range(self._streams):
+            self._idle.put(None)
+        self._lock, self._network_bytes = threading.Lock(), 0
+        self._network: Network | None = None
 
     @cached_property
-    def _analysed(self) -> tuple[Fronts, Ancestry]:
-        return self._device.struct(self.fronts), self._device.struct(self.analysis.ancestry)
+    def _schedule(self) -> Schedule:
+        return Schedule(self.host.symbolic.fronts)
 
-    def gains(self, step: Step, candidates: Ints, mode: Mode) -> Gains:
-        try:
-            return self._gains(step, candidates, mode)
-        except (GpuintError, MemoryError):
-            raise
-        except RuntimeError as error:  # CuPy's driver, compiler and cuBLAS errors
-            raise BackendError(f"The GPU failed: {error}. Run gpuint doctor, or use the backend 'numba'.") from error
+    def device_room(self) -> int:
+        """The bytes for this job: what is free or holds its network, within the budget."""
+        with as_backend_error():
+            return int(min(self.resources.memory, _USABLE * (self.device.free_bytes() + self._network_bytes)))
 
-    def _gains(self, step: Step, candidates: Ints, mode: Mode) -> Gains:
-        graph, routes, device = step.graph, step.routes, self._device
-        result = Gains.zeros(len(candidates))
-        slot_at = pointers(1 + np.diff(graph.in_ptr)[routes.order])
-        first, last = routes.first[candidates], routes.last[candidates]
-        slots = slot_at[last] - slot_at[first] + np.diff(graph.member_ptr)[candidates]
-        size = 100 + 24.0 * (last - first) + 40 * slots + 8 * most_entries(graph, routes, candidates)  # bytes
-
-        held = self._hold(step, slot_at, mode)
-        spare = min(device.free_bytes() * 0.9, self.resources.memory - _bytes(held))
-        room, done = int(min(_MOST_ROOM, max(_LEAST_ROOM, spare // 2))), 0
-        while done < len(candidates):
-            part = slice(done, done + next(batches(size[done:], room)).stop)
-            try:
-                found = run_batch(device, held, candidates[part], (last - first)[part], slots[part], mode, room)
-            except self._out_of_memory:
-                found = None  # leave the handler first: its traceback holds the batch's arrays
-            if found is None:
-                device.release()
-                if room <= _LEAST_ROOM:
-                    raise self._too_large("A single candidate")
-                room //= 2
-                _log.info("The GPU ran out of memory. Going on in batches of %s.", format_size(room))
-            else:
-                result.part(part).fill(found)
-                done = part.stop
-        return result
-
-    def _hold(self, step: Step, slot_at: Ints, mode: Mode) -> Resident:
-        for _ in range(2):
-            try:
-                return self._upload(step, slot_at, mode)
-            except self._out_of_memory:
-                pass
-            self._device.release()
-        raise self._too_large("The network with its factorisation")
-
-    def _upload(self, step: Step, slot_at: Ints, mode: Mode) -> Resident:
-        device, arcs, chain = self._device, self.arcs, step.chain
-        graph = self._graph = self._graph or device.struct(step.graph)
-        common = graph, device.struct(step.routes), device.struct(chain), device.upload(slot_at)
+    def network_bytes(self, mode: Mode) -> int:
+        arcs, nodes = len(self.arcs), self.arcs.nodes
         if mode == Mode.ESTIMATE:
-            return Resident(*common, None, None, None, None)
-        analysis, (fronts, tree), labels = self.analysis, self._analysed, None
-        if mode == Mode.LOW_RANK:
-            factor = step.factor
-            if not isinstance(factor, FrontalFactor):
-                factor = FrontalFactor(analysis, self.fronts, Matrix(chain.move, chain.leak), None, keep=False)
-            labels = Labels(*(device.empty(analysis.label_bytes // 16) for _ in range(2)))
-            device.per_block("fill_labels", arcs.nodes, fronts, tree, *map(device.upload, factor.triangles[:3]), labels)
-        stride = len(arcs) + 2 * arcs.nodes + analysis.front_size + analysis.stack_size
-        sizes = Benches(None, None, 0, stride, arcs.nodes, len(arcs), len(self.fronts.parent), analysis.front_size)
-        return Resident(*common, fronts, tree, labels, sizes)
+            return 48 * arcs + 8 * nodes
+        return 60 * arcs + 110 * nodes + 8 * int(self.host.symbolic.fronts.row_ptr[-1])
 
-    def _too_large(self, subject: str) -> TooLargeError:
-        return TooLargeError(
-            f"{subject} does not fit in the {format_size(self._device.free_bytes())} free on the GPU. "
-            f"Use the backend 'numba', or {USE_SCREENED}."
+    def evader_device_bytes(self, mode: Mode) -> int:
+        size = 56 * len(self.arcs) + 72 * self.arcs.nodes
+        if mode != Mode.ESTIMATE:
+            size += 8 * int(self._schedule.entries.sum()) + 8 * self.host.symbolic.label_size * (mode == Mode.LOW_RANK)
+        return size
+
+    def least_bytes(self, mode: Mode) -> int:
+        """For one evader, and one candidate at a time."""
+        pair = 0 if mode == Mode.ESTIMATE else 8 * int(self._schedule.entries.sum())
+        return self.network_bytes(mode) + self.evader_device_bytes(mode) + pair
+
+    def exact_mode(self) -> Mode:
+        room = self.device_room()
+
+        def refuse(size: float) -> None:
+            self.resources.require(size, EXACT_JOB, USE_SCREENED)
+            if size > room:
+                self.refuse(f"{EXACT_JOB}, which needs about {format_size(size)},")
+
+        return self._mode_that_fits(self.least_bytes, room, refuse)
+
+    def refuse(self, subject: str) -> NoReturn:
+        free = format_size(self.device.free_bytes())
+        raise TooLargeError(
+            f"{subject} does not fit in the {free} free on the GPU. Use the backend 'numba', or {USE_SCREENED}."
         )
 
+    def evaluator(self, mode: Mode, asked: int) -> Evaluator:
+        return _Evaluator(self, mode, self._streams)
 
-def _bytes(item: Any) -> int:
-    return sum(map(_bytes, item)) if isinstance(item, tuple) else getattr(item, "nbytes", 0)
+    @contextmanager
+    def stream(self) -> Iterator[Stream]:
+        stream = self._idle.get()
+        try:
+            stream = stream or Stream(self.device)
+            yield stream
+        finally:
+            self._idle.put(stream)
+
+    def network(self, stream: Stream, mode: Mode) -> Network:
+        """Uploaded on first use, and waited for, since every stream reads it."""
+        with self._lock:
+            known = self._network
+            network = known or Network(stream.struct(self.host.data.graph), None, None, 0)
+            if mode != Mode.ESTIMATE and network.elimination is None:
+                symbolic = self.host.symbolic
+                elimination = Elimination(stream, network.graph, symbolic.fronts, self._schedule)
+                network = Network(
+                    network.graph, elimination, stream.struct(HeavyPaths.of(symbolic.tree)), symbolic.label_size
+                )
+            if network is not known:
+                stream.wait()
+                self._network, self._network_bytes = network, self.network_bytes(mode)
+            return network
+
+
+@contextmanager
+def as_backend_error() -> Iterator[None]:
+    try:
+        yield
+    except (GpuintError, MemoryError):
+        raise
+    except RuntimeError as error:  # CuPy's driver, compiler and cuBLAS errors
+        raise BackendError(f"The GPU failed: {error}. Run gpuint doctor, or use the backend 'numba'.") from error
+
+
+class _Evaluator:
+    def __init__(self, backend: CupyBackend, mode: Mode, streams: int) -> None:
+        self._backend, self._mode, self._streams = backend, mode, streams
+        self.batch_bytes = min(backend.room // 4, 200 * (backend.batch_arcs or 0))  # pinned copies, and lists of pairs
+        self._room: int | None = None
+
+    def gains(self, request: Request) -> Answer:
+        backend = self._backend
+        with as_backend_error(), backend.stream() as stream:
+            if self._room is None:
+                if backend.least_bytes(self._mode) > (room := backend.device_room()):
+                    backend.refuse("The network with its factorisation")
+                self._room = (room - backend.network_bytes(self._mode)) // self._streams
+            while True:
+                room = self._room
+                try:
+                    return Answer(self._gains(stream, request, room), "cupy")
+                except backend.out_of_memory:
+                    pass  # leave the handler first: its traceback holds the batch's arrays
+                with stream.current():
+                    backend.device.release()
+                if room <= _LEAST_ROOM:
+                    backend.refuse("A single candidate")
+                self._room = room // 2
+                _log.info("The GPU ran out of memory. Going on within %s.", format_size(self._room))
+
+    def _gains(self, stream: Stream, request: Request, room: int) -> Gains:
+        step, _, weight, threads, poll = request
+        (evaders, asked), each, share = step.wanted.shape, self._backend.evader_device_bytes(self._mode), 0.0
+        room -= 48 * evaders * asked
+        at_once = max(1, min(evaders, room // 2 // each))
+        room = min(_MOST_ROOM, max(_LEAST_ROOM, room - at_once * each))
+
+        def advance(part: float) -> None:
+            nonlocal share
+            share = (first + part * (stop - first)) / evaders
+
+        with stream.current(lambda: poll(share)):
+            network = self._backend.network(stream, self._mode)
+            results = Results._make((*(stream.zeros((evaders, asked)) for _ in range(3)), 0))
+            for first in range(0, evaders, at_once):
+                stop = min(first + at_once, evaders)
+                Group(stream, network, step, slice(first, stop), self._mode, results).run(room, threads, advance)
+            if weight is not None:
+                scratch, sums = stream.empty((3, evaders, asked)), stream.empty((3, asked))
+                stream.per_thread("sum_gains", 3 * asked, results, stream.upload(weight), evaders, asked, scratch, sums)
+                summed = np.array(stream.download(sums)[0])
+                if not np.isnan(summed).any():
+                    return Gains(*summed)
+            return Gains(*map(np.array, stream.download(*results[:3])))
 
 
 BACKEND = CupyBackend

@@ -1,182 +1,206 @@
-"""Sets up the kernels' arrays, and shares the candidates out among threads."""
+"""Sizes the kernels' workspaces to the memory, and shares an evader's candidates out among threads."""
 
 import logging
-import threading
+import queue
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property
-from pathlib import Path
-from typing import Any
+from contextlib import contextmanager
+from functools import cache, cached_property, partial
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints, batches
-from gpuint._resources import format_size
-from gpuint.backends.base import DIRECT_JOB, USE_BETWEENNESS, Backend, Mode, Step
+from gpuint._arrays import Floats
+from gpuint._resources import Resources
+from gpuint._threads import Poll, Team
+from gpuint.backends.base import Answer, Backend, Evaluator, Mode, Request
 from gpuint.backends.numba import gains as kernels
-from gpuint.backends.numba.frontal import Bench, FrontalFactor, Rows
-from gpuint.backends.numba.jit import kernel
-from gpuint.backends.numba.lowrank import Desk, Labels, fill_labels
-from gpuint.backends.numba.paths import FollowedPaths
-from gpuint.backends.numba.repair import Draft
-from gpuint.backends.numba.symbolic import Analysis, Fronts
-from gpuint.backends.sweeps import Substitution
-from gpuint.chain.loops import spread_over_paths
-from gpuint.chain.paths import Paths
-from gpuint.chain.routing import Walker
-from gpuint.chain.step import Chain, Gains
-from gpuint.chain.system import Factor, Matrix
+from gpuint.backends.numba.gains import CANDIDATES, COLUMN_LABELS, FACTOR, FINISH, LOAD, ROW_LABELS, Factored, Workspace
+from gpuint.backends.numba.lowrank import DenseWorkspace, Inverse
+from gpuint.backends.numba.refactor import Queue, SweepWorkspace
+from gpuint.backends.numba.rows import ChangedRows
+from gpuint.chain.arc_data import ArcData
+from gpuint.chain.step import Gains
+from gpuint.elimination.frontal import LU, FrontWorkspace, useful_lanes, workspace_bytes
+from gpuint.elimination.labels import HeavyPaths, Labels
+from gpuint.elimination.pattern import Pattern
+from gpuint.elimination.symbolic import Symbolic
+from gpuint.host.compiled import CompiledHost
+from gpuint.host.subtrees import RankedGraph
+from gpuint.jit.pointers import LANES, pack
 
 _THREADS_ABOVE_ARCS = 1_500
-_CHUNKS_PER_THREAD = 24
-_DESK_ROOM = 1 << 19
-_GUESS_ABOVE_NODES = 20_000
-_LEAN_UP_TO_ARCS = 40_000
-"""Up to this size, eliminating afresh for every candidate takes minutes at worst."""
+"""Less work than this is done in a millisecond, which starting threads would not shorten."""
+_CALL_ARCS = 30_000
+"""Evaders with this many arcs in all take about a tenth of a second, after which the clock and Ctrl-C get a turn."""
+_PARTS_PER_THREAD = 48
+"""Candidates differ a thousandfold in cost, so they are dealt out in small parts. A part's call takes 3 us."""
+_DENSE_SIZE = 1 << 18
+"""Floats for a dense system. Where more would be needed, eliminating again has been cheaper on every network tried."""
+_KEPT_BYTES = 1 << 25
+"""Workspaces up to this size are kept between passes, which are then so short that setting up would show."""
+_FRONT_NANOSECONDS = {1: (100.0, 1.5, 0.1), 8: (12.0, 0.25, 0.04)}
+"""By lanes, a candidate's share of the time for a front, an entry and a multiply-add; fitted to Rome and Sydney."""
 
-_compile = cache(kernel)
 _log = logging.getLogger("gpuint")
 
 
+Range = tuple[int, int]
+
+
+class _Memory(NamedTuple):
+    """What the threads at work on one evader use."""
+
+    factored: Factored
+    workspaces: list[Workspace]
+
+
 def already_compiled() -> bool:
-    dispatcher: Any = kernels.exact_gains
-    folder, written = dispatcher.stats.cache_path, Path(kernels.__file__).stat().st_mtime
-    indexes = Path(folder).glob("gains.exact_gains-*.nbi") if folder else ()
-    return bool(dispatcher.signatures) or any(index.stat().st_mtime >= written for index in indexes)
+    return kernels.run_stages.is_compiled()  # type: ignore[attr-defined]
 
 
-@kernel
-def _substitute(ptr: Ints, column: Ints, move: Floats, x: Floats, turned: bool) -> None:
-    if turned:
-        for row in range(len(x) - 1, -1, -1):
-            for k in range(ptr[row], ptr[row + 1]):
-                x[column[k]] += move[k] * x[row]
-    else:
-        for row in range(len(x)):
-            for k in range(ptr[row], ptr[row + 1]):
-                x[row] += move[k] * x[column[k]]
-
-
-def _rows(chain: Chain) -> Rows:
-    return Rows(chain.move.copy(), chain.leak.copy(), chain.reward.copy(), chain.start)
+@cache
+def _no_fronts() -> Symbolic:
+    """Stands in where gains are of first order, so that one compiled kernel serves every mode."""
+    return Symbolic(Pattern(np.array([0, 1, 1], np.int32), np.zeros(1, np.int32), np.ones(1, np.int32)))
 
 
 class NumbaBackend(Backend):
     name = "numba"
+    host: CompiledHost
 
-    def compile(self, loop: Callable[..., Any]) -> Callable[..., Any]:
-        return _compile(loop)
-
-    def paths(self, walker: Walker) -> Paths:
-        return FollowedPaths(walker, _compile(spread_over_paths))
-
-    def substitute(self, moves: Any) -> Substitution:
-        def solve(side: Floats, turned: bool) -> Floats:
-            _substitute(moves.indptr, moves.indices, moves.data, side, turned)
-            return side
-
-        return solve
-
-    @cached_property
-    def analysis(self) -> Analysis:
-        return Analysis(self.arcs, self.structure)
-
-    @cached_property
-    def fronts(self) -> Fronts:
-        self.resources.require(self.analysis.factor_bytes + self.analysis.work_bytes, DIRECT_JOB, USE_BETWEENNESS)
-        return self.analysis.fronts()
-
-    def _eliminate(self, matrix: Matrix) -> Factor:
-        return FrontalFactor(self.analysis, self.fronts, matrix, None, keep=False)
+    def __init__(self, data: ArcData, resources: Resources, host: CompiledHost | None = None) -> None:
+        super().__init__(host or CompiledHost(data, resources), resources)
+        self._kept: dict[tuple[Mode, bool], _Evaluator] = {}
 
     def exact_mode(self) -> Mode:
-        # Ordering a huge network takes long, so it is first judged by a low guess at the labels' length.
-        nodes = self.arcs.nodes
-        if nodes > _GUESS_ABOVE_NODES:
-            loops = max(0, self.structure.pattern.nnz // 2 - nodes)
-            self.require_room(16.0 * nodes * max(self.structure.core / 2, loops**0.5))
-        size, lean = (self._shared_bytes(mode) + self._thread_bytes() for mode in (Mode.LOW_RANK, Mode.REFACTOR))
-        if lean <= self.room < size and len(self.arcs) <= _LEAN_UP_TO_ARCS:
-            _log.info("The memory budget is %s short of a fast step, so steps are slow.", format_size(size - self.room))
-            return Mode.REFACTOR
-        self.require_room(size)
-        return Mode.LOW_RANK
+        return self._mode_that_fits(
+            lambda mode: _Evaluator(self, mode, False).least_bytes, self.room, self.require_room
+        )
 
-    def _shared_bytes(self, mode: Mode) -> int:
-        return 3 * self.analysis.factor_bytes + self.analysis.label_bytes * (mode == Mode.LOW_RANK)
+    def evaluator(self, mode: Mode, asked: int) -> Evaluator:
+        key = mode, asked > LANES  # for one group of lanes, keeping update matrices costs the elimination that it saves
+        if key in self._kept:
+            return self._kept[key]
+        if not already_compiled():
+            _log.info("Compiling the CPU kernels. That takes up to a minute, and is kept for later runs.")
+        evaluator = _Evaluator(self, *key)
+        if evaluator.batch_bytes * self.resources.threads <= min(_KEPT_BYTES, self.room // 64):
+            self._kept[key] = evaluator
+        return evaluator
 
+
+class _Evaluator:
+    """Its methods depend on the memory for one thread alone. So more threads change no result."""
+
+    def __init__(self, backend: NumbaBackend, mode: Mode, many: bool) -> None:
+        self._nodes, self._arcs, self._room = backend.arcs.nodes, len(backend.arcs), backend.room
+        self._graph, self._candidates = backend.host.graph, backend.host.data.candidates.count
+        self._exact, self._labels = mode != Mode.ESTIMATE, mode == Mode.LOW_RANK
+        self._symbolic = symbolic = backend.host.symbolic if self._exact else _no_fronts()
+        self._lanes, self._dense, self._updates = 1, 0, False
+        self.least_bytes = self.batch_bytes + 8 * symbolic.factor_size  # the plan's own factor is held as well
+        if self._exact:  # each is taken if it needs at most half of what is spare
+            spare = self._room - self.least_bytes
+            self._dense = int(np.clip(spare // 128, 512, _DENSE_SIZE)) * self._labels
+            spare -= DenseWorkspace.bytes_for(self._nodes, self._dense)
+            self._updates = (many or useful_lanes(symbolic) == 1) and 8 * symbolic.update_size <= spare // 2
+            spare -= 8 * symbolic.update_size * self._updates
+            if workspace_bytes(symbolic, useful_lanes(symbolic)) <= spare // 2:
+                self._lanes = useful_lanes(symbolic)
+        self._idle_factors: queue.SimpleQueue[Factored] = queue.SimpleQueue()
+        self._idle_workspaces: queue.SimpleQueue[Workspace] = queue.SimpleQueue()
+
+    @property
     def _thread_bytes(self) -> int:
-        return 40 * len(self.arcs) + 100 * self.arcs.nodes + self.analysis.work_bytes
+        nodes, arcs = self._nodes, self._arcs
+        repair = RankedGraph.bytes_for(nodes, arcs) + ChangedRows.bytes_for(nodes, arcs) + 4 * (arcs + nodes)
+        solve = workspace_bytes(self._symbolic, self._lanes) + (17 + 4 * self._lanes) * nodes * self._exact
+        return repair + solve + DenseWorkspace.bytes_for(nodes, self._dense)
 
-    def gains(self, step: Step, candidates: Ints, mode: Mode) -> Gains:
-        graph, routes, chain, _ = step
-        result = Gains.zeros(len(candidates))
-        small = len(self.arcs) <= _THREADS_ABOVE_ARCS
-        threads = 1 if small else self.resources.threads
-        if mode == Mode.ESTIMATE:
-            threads = max(1, min(threads, self.room // (2 * (40 * len(self.arcs) + 60 * self.arcs.nodes))))
+    @property
+    def batch_bytes(self) -> int:
+        symbolic = self._symbolic
+        shared = symbolic.factor_size + symbolic.update_size * self._updates + symbolic.label_size * self._labels
+        return 8 * shared + self._thread_bytes
 
-            def prepare() -> Callable[[Ints, Gains], None]:
-                room = Draft.of(routes), _rows(chain)
-                return lambda part, out: kernels.estimate_gains(graph, routes, chain, *room, part, out)
+    @cached_property
+    def _unfilled(self) -> tuple[HeavyPaths, Floats]:
+        cost = self._symbolic.column_cost(*_FRONT_NANOSECONDS[self._lanes])
+        return pack(HeavyPaths.of(self._symbolic.tree)), np.append(0.0, np.cumsum(cost))
 
-        else:
-            spare = self.room - self._shared_bytes(mode) - self._thread_bytes()
-            keep = self.analysis.update_bytes <= spare // 2
-            spare -= self.analysis.update_bytes * keep
-            desk = int(np.clip(spare // 64, 16 * 64, _DESK_ROOM)) if mode == Mode.LOW_RANK else 0
-            threads = max(1, min(threads, 1 + spare // (self._thread_bytes() + 48 * desk)))
-            solved = self._solve(chain, keep, mode == Mode.LOW_RANK, threads)
-            if not already_compiled():
-                _log.info("Compiling the CPU kernels. That takes up to a minute, and is kept for later runs.")
-            acyclic = routes.forward_only or routes.lam == np.inf
+    def _new_factor(self) -> Factored:
+        symbolic, (paths, cost) = self._symbolic, self._unfilled
+        inverse = Inverse(symbolic.tree.column, paths, Labels.empty(symbolic.label_size * self._labels))
+        lu = LU.of(symbolic, 1, 1, keep_updates=self._updates)
+        return pack(Factored(symbolic.packed_fronts, lu, inverse, cost, self._exact, self._labels))
 
-            def prepare() -> Callable[[Ints, Gains], None]:
-                room = Draft.of(routes), _rows(chain), Bench.of(self.analysis, self.fronts)
-                more = Desk.of(self.arcs.nodes, desk), kernels.Trail.of(chain, acyclic)
-                return lambda part, out: kernels.exact_gains(graph, routes, chain, solved, *room, *more, part, out)
+    def _new_workspace(self) -> Workspace:
+        nodes, arcs = self._nodes, self._arcs
+        repair = RankedGraph.empty(nodes, arcs), ChangedRows.empty(nodes, arcs)
+        solve = DenseWorkspace.empty(nodes, self._dense), FrontWorkspace.of(self._symbolic, self._lanes)
+        more = Queue.empty(nodes * self._exact, self._lanes), SweepWorkspace.empty(nodes * self._exact)
+        return pack(
+            Workspace(*repair, *solve, *more, np.empty(self._candidates, np.int32), np.empty(nodes + 2, np.int32))
+        )
 
-        work = 16.0 + (routes.last - routes.first)[candidates]
-        chunks = list(batches(work, work.sum() / (1 if small else _CHUNKS_PER_THREAD * threads)))
-        stop = threading.Event()
+    @contextmanager
+    def _borrow(self, threads: int) -> Iterator[_Memory]:
+        """What an exception leaves half used is not handed back."""
+        factored = _take(self._idle_factors) or self._new_factor()
+        workspaces = [_take(self._idle_workspaces) or self._new_workspace() for _ in range(threads)]
+        yield _Memory(factored, workspaces)
+        self._idle_factors.put(factored)
+        for workspace in workspaces:
+            self._idle_workspaces.put(workspace)
 
-        def serve(queue: Iterator[slice]) -> None:
-            run = prepare()
-            try:
-                for part in queue:
-                    if stop.is_set():
-                        break
-                    run(candidates[part], result.part(part))
-            except BaseException:  # Ctrl-C reaches the calling thread only
-                stop.set()
-                raise
+    def gains(self, request: Request) -> Answer:
+        """Small evaders are shared out among the threads if there are enough; otherwise each one's candidates are."""
+        step, _, _, threads, poll = request
+        (evaders, asked), spare = step.wanted.shape, max(0, self._room - 8 * self._symbolic.factor_size)
+        result = Gains.zeros(evaders, asked)
+        packed, out = pack(step._replace(graph=self._graph)), pack(result)
 
-        queue = iter(chunks)
-        _together([lambda: serve(queue)] * min(threads, len(chunks)))
-        return result
+        def run(memory: _Memory, thread: int, stages: int, first: int, stop: int, turns: Range = (0, 0)) -> None:
+            kernels.run_stages(memory.factored, memory.workspaces[thread], packed, stages, first, stop, *turns, out)
 
-    def _solve(self, chain: Chain, keep: bool, with_labels: bool, threads: int) -> kernels.Solved:
-        fronts, tree = self.fronts, self.analysis.ancestry
-        triangles = FrontalFactor(self.analysis, fronts, Matrix(chain.move, chain.leak), _rows(chain), keep).triangles
-        labels = Labels(*np.empty((2, int(tree.label_ptr[-1]) * with_labels)))
-        jobs: list[Callable[[], None]] = [
-            lambda: fill_labels(fronts, tree, triangles.upper, np.ones(self.arcs.nodes), labels.leaving),
-            lambda: fill_labels(fronts, tree, triangles.lower, 1 / triangles.pivot, labels.arriving),
-        ]
-        if with_labels:
-            for share in [jobs] if threads > 1 else [jobs[:1], jobs[1:]]:
-                _together(share)
-        return kernels.Solved(fronts, tree, triangles, labels)
+        def whole_evaders(_: int, span: Range) -> None:
+            with self._borrow(1) as memory:
+                run(memory, 0, kernels.ALL, *span, (0, asked))
+
+        threads = threads if evaders * self._arcs > _THREADS_ABOVE_ARCS else 1
+        if self._arcs <= _CALL_ARCS and (evaders >= 2 * threads or threads == 1 or self._arcs <= _THREADS_ABOVE_ARCS):
+            threads = max(1, min(threads, spare // self.batch_bytes))
+            calls = max(-(-evaders * self._arcs // _CALL_ARCS), 1 if threads == 1 else 4 * threads)
+            with Team(threads) as team:
+                team.share(whole_evaders, _ranges(evaders, calls), poll)
+            return Answer(result, "numba")
+        threads = min(threads, asked, 1 + max(0, spare - self.batch_bytes) // self._thread_bytes)
+        with self._borrow(threads) as memory, Team(threads) as team:
+            for e in range(evaders):
+                parts = _ranges(asked, _PARTS_PER_THREAD * threads)
+                _together(team, partial(run, memory), e, parts, lambda part: poll((e + part) / evaders))  # noqa: B023
+        return Answer(result, "numba")
 
 
-def _together(jobs: list[Callable[[], None]]) -> None:
-    """Run the first job on this thread and each other on one of its own."""
-    with ThreadPoolExecutor(max(1, len(jobs) - 1), "gpuint") as pool:
-        others = [pool.submit(job) for job in jobs[1:]]
-        for job in jobs[:1]:
-            job()
-        for other in others:
-            other.result()
+def _ranges(count: int, parts: int) -> list[Range]:
+    parts = min(count, parts)
+    return list(pairwise(count * part // parts for part in range(parts + 1)))
+
+
+def _together(team: Team, run: Callable[..., None], e: int, parts: list[Range], poll: Poll) -> None:
+    """One evader on all threads."""
+    team.each(lambda thread: run(thread, LOAD if thread else LOAD | FACTOR, e, e + 1))
+    team.share(lambda thread, side: run(thread, side, e, e + 1), (ROW_LABELS, COLUMN_LABELS), lambda _: poll(0))
+    team.share(lambda thread, part: run(thread, CANDIDATES, e, e + 1, part), parts, poll)
+    team.each(lambda thread: run(thread, FINISH, e, e + 1))
+
+
+def _take(idle: queue.SimpleQueue[Any]) -> Any:
+    try:
+        return idle.get_nowait()
+    except queue.Empty:
+        return None
 
 
 BACKEND = NumbaBackend

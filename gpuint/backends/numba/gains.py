@@ -1,145 +1,132 @@
-"""The loop over candidates, which picks the cheapest exact method for each."""
+"""The loop over evaders and candidates, which picks the cheapest exact method for each pair."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from gpuint._arrays import Floats, Ints
-from gpuint.backends.numba.frontal import Bench, Rows, Triangles, eliminate, mark_due
-from gpuint.backends.numba.jit import device, kernel
-from gpuint.backends.numba.lowrank import LARGEST, Desk, Labels, claim_ancestors, low_rank_gain
-from gpuint.backends.numba.repair import Draft, apply_candidate, restore_rows
-from gpuint.backends.numba.symbolic import Ancestry, Fronts
-from gpuint.chain.step import Chain, Gains, Graph, Routes
+from gpuint.backends.numba import refactor
+from gpuint.backends.numba.lowrank import DOTS_UP_TO, DenseWorkspace, Inverse, claim_ancestors, low_rank_gain, padded
+from gpuint.backends.numba.refactor import Queue, SweepWorkspace
+from gpuint.backends.numba.rows import ChangedRows, change_rows
+from gpuint.chain.step import Gains, Step
+from gpuint.elimination.frontal import LU, FrontWorkspace, eliminate
+from gpuint.elimination.labels import fill_labels
+from gpuint.elimination.symbolic import Fronts
+from gpuint.host import subtrees
+from gpuint.host.subtrees import RankedGraph
+from gpuint.jit.decorators import compiled, kernel
+from gpuint.jit.vectors import fill
 
-_ALWAYS_LOW_RANK = 16
-_OPEN, _DONE = 1, 2
-
-
-class Trail(NamedTuple):
-    """One thread's room for sweeping an acyclic chain."""
-
-    sources: Ints  # empty unless the chain is meant to be acyclic
-    status: Ints  # [nodes]
-    togo: Floats  # [nodes]
-    stack: Ints  # [nodes]
-    next_arc: Ints  # [nodes]
-
-    @classmethod
-    def of(cls, chain: Chain, acyclic: bool) -> "Trail":
-        nodes = len(chain.start) * acyclic
-        sources = np.flatnonzero(chain.start[:nodes]).astype(np.int32)
-        return cls(sources, np.zeros(nodes, np.int8), np.empty(nodes), *np.empty((2, nodes), np.int32))
+LOAD, FACTOR, ROW_LABELS, COLUMN_LABELS, CANDIDATES, FINISH = (1 << bit for bit in range(6))
+"""The stages for an evader. Each thread runs its own LOAD and FINISH; the others can be shared out."""
+ALL = 2 * FINISH - 1
 
 
-class Solved(NamedTuple):
-    """The current plan's factorisation. Without labels, no candidate is solved at low rank."""
+class Factored(NamedTuple):
+    """One evader's factorisation under the current plan, which all threads at work on that evader read."""
 
     fronts: Fronts
-    tree: Ancestry
-    triangles: Triangles
-    labels: Labels
+    lu: LU
+    inverse: Inverse
+    cost: Floats  # [columns + 1] the running sum of a candidate's share of each front's time, in nanoseconds
+    exact: bool  # if not, the rest is empty and gains are of first order
+    has_labels: bool
 
 
-@device
-def _sweep(out_ptr: Ints, head: Ints, rows: Rows, trail: Trail) -> float:
-    """The value of an acyclic chain, visiting only what its sources reach. NaN if there is a cycle after all."""
-    status, togo, stack, next_arc, value = trail.status, trail.togo, trail.stack, trail.next_arc, 0.0
-    for node in range(len(status)):
-        status[node] = 0
-    for k in range(len(trail.sources)):
-        source = stack[0] = trail.sources[k]
-        top = -1 if status[source] else 0
-        while top >= 0:
-            at = stack[top]
-            if not status[at]:
-                status[at], togo[at], next_arc[at] = _OPEN, rows.reward[at], out_ptr[at]
-            arc = next_arc[at] + 0
-            while arc < out_ptr[at + 1] and (rows.move[arc] == 0.0 or status[head[arc]] == _DONE):
-                if rows.move[arc] != 0.0:
-                    togo[at] += rows.move[arc] * togo[head[arc]]
-                arc += 1
-            if arc == out_ptr[at + 1]:
-                status[at] = _DONE
-                top -= 1
-            elif status[head[arc]] == _OPEN:
-                return np.nan
-            else:
-                next_arc[at], stack[top + 1] = arc, head[arc]
-                top += 1
-        value += rows.start[source] * togo[source]
-    return value
+class Workspace(NamedTuple):
+    """All that one thread writes to."""
+
+    graph: RankedGraph
+    rows: ChangedRows
+    dense: DenseWorkspace
+    front: FrontWorkspace
+    queue: Queue
+    sweep: SweepWorkspace
+    turn: Ints  # [asked] the candidates' positions, in the order in which they are taken
+    tally: Ints  # [nodes + 2]
 
 
-@kernel
-def estimate_gains(
-    graph: Graph, routes: Routes, chain: Chain, draft: Draft, rows: Rows, candidates: Ints, out: Gains
-) -> None:
-    for i in range(len(candidates)):
-        count, out.cut[i], out.rise[i], _ = apply_candidate(graph, routes, chain, draft, rows, candidates[i] + 0)
-        for k in range(count):
-            out.gain[i] += chain.visits[draft.changed[k]] * draft.residual[k]
-        restore_rows(graph.out_ptr, chain, draft.changed, count, rows)
+@compiled
+def _sort_candidates(work: Workspace, step: Step, e: int) -> None:
+    """Neighbours in the tree change much the same rows, so they should share the cache and the lanes."""
+    graph, tally, rank = step.graph, work.tally, step.trees.rank[e]
+    fill(tally, graph.nodes + 2, 0)
+    for place in (False, True):  # a counting sort, by the rank of each candidate's first arc
+        for i in range(step.asked):
+            arc = graph.member[min(graph.member_ptr[step.candidate[i]], graph.arcs - 1)]
+            key = rank[graph.tail[arc]] + 2 - place
+            if place:
+                work.turn[tally[key]] = i
+            tally[key] += 1
+        for key in range(0 if place else graph.nodes + 1):
+            tally[key + 1] += tally[key]
 
 
-@kernel
-def exact_gains(
-    graph: Graph,
-    routes: Routes,
-    chain: Chain,
-    solved: Solved,
-    draft: Draft,
-    rows: Rows,
-    bench: Bench,
-    desk: Desk,
-    trail: Trail,
-    candidates: Ints,
-    out: Gains,
-) -> None:
-    fronts, tree, changed, due = solved.fronts, solved.tree, draft.changed, bench.due
-    for i in range(len(candidates)):
-        count, out.cut[i], out.rise[i], spoiled = apply_candidate(graph, routes, chain, draft, rows, candidates[i] + 0)
-        gain, visited, moves = np.nan, False, False
-        for k in range(count):
-            visited |= chain.visits[changed[k]] > 0.0
-            for arc in range(graph.out_ptr[changed[k]], graph.out_ptr[changed[k] + 1]):
-                moves |= rows.move[arc] != chain.move[arc]
-        if not (visited and moves):  # then the visits stay as they are, and the first order is exact
-            gain = 0.0
-            for k in range(count):
-                gain += chain.visits[changed[k]] * draft.residual[k]
-        elif count <= LARGEST and len(solved.labels.leaving):
-            paths, width = claim_ancestors(tree, fronts.place, changed, count, desk)
-            cheaper = count * width <= len(desk.left)
-            if count > _ALWAYS_LOW_RANK:
-                rival = 3.0 * len(rows.move)
-                if not len(trail.sources):
-                    rival = mark_due(fronts, changed, count, due)
-                    for s in range(len(due)):
-                        due[s] = False
-                cheaper &= count * (width * (2.5 + 0.07 * count) + count * (8.0 + 0.04 * count)) < rival
-            if cheaper:
-                gain = low_rank_gain(
-                    graph, chain, tree, fronts.place, solved.labels, draft, rows.move, count, width, desk
-                )
-            for k in range(paths):
-                desk.used[desk.paths[k]] = 0
-        if gain != gain and len(trail.sources):
-            gain = _sweep(graph.out_ptr, graph.head, rows, trail) - chain.value
-        if gain != gain and len(due):
-            _mark_changed(graph, solved, changed, count, due)
-            gain = eliminate(fronts, rows, solved.triangles, bench, count < 0) - chain.value
-        out.gain[i] = gain if abs(gain) < np.inf and not spoiled else np.nan
-        restore_rows(graph.out_ptr, chain, changed, count, rows)
+@compiled
+def _by_low_rank(factored: Factored, work: Workspace, step: Step, e: int, count: int) -> float:
+    """The gain; or NaN if eliminating again is cheaper, or safer."""
+    dense, claimed, width, rival = work.dense, 0, 0, np.inf
+    if count > DOTS_UP_TO:
+        (claimed, width), rival = claim_ancestors(factored.inverse, work.rows, count, dense), 0.0
+        for k in range(claimed):
+            top = dense.tops[k]
+            rival += factored.cost[top + 1] - factored.cost[top + 1 - dense.used[top]]
+    if step.rule.acyclic and work.front.lanes == 1:
+        rival = min(rival, 3.0 * step.graph.arcs)
+    gain, fits = np.nan, (count + 1) * max(width, padded(count + 1)) <= dense.size
+    # Nanoseconds, fitted to Rome and Berlin-Center: scattering the labels, their product, and the dense LU.
+    if fits and count * (60.0 + 0.6 * width + count * (2.0 + 0.025 * width + 0.02 * count)) < rival:
+        gain = low_rank_gain(factored.inverse, work.rows, step, e, count, width, dense)
+    for k in range(claimed):
+        dense.used[dense.tops[k]] = 0
+    return gain
 
 
-@device
-def _mark_changed(graph: Graph, solved: Solved, changed: Ints, count: int, due: Ints) -> None:
-    """An arc enters the front of whichever end is eliminated first, so the rows' heads count as well."""
-    if not len(solved.triangles.updates):
-        for s in range(len(due)):
-            due[s] = True
-    mark_due(solved.fronts, changed, count, due)
+@compiled
+def _evaluate(factored: Factored, work: Workspace, step: Step, e: int, i: int, out: Gains) -> None:
+    """Write a pair's gain, or queue the pair for elimination."""
+    rows, chain = work.rows, step.chain
+    count, sound = change_rows(work.graph, rows, step, e, i, out)
+    gain, moved, visited, moves = 0.0, 0.0, False, False
     for k in range(count):
-        first, last = graph.out_ptr[changed[k]], graph.out_ptr[changed[k] + 1]
-        mark_due(solved.fronts, graph.head[first:last], last - first, due)
+        visits = chain.visits[e][rows.node[k]]
+        gain, moved = gain + visits * rows.residual[k], moved + visits * (abs(rows.residual[k]) + chain.value[e][0])
+        visited |= visits > 0.0
+    for j in range(rows.entry_ptr[count]):
+        moves |= rows.move[j] != chain.move[e][rows.arc[j]]
+    if factored.exact and not sound:
+        gain = np.nan
+    elif factored.exact and visited and moves and moved >= step.negligible * chain.value[e][0]:
+        # Otherwise the visits stay as they are, and the first order is exact.
+        gain = _by_low_rank(factored, work, step, e, count) if factored.has_labels else np.nan
+        if gain != gain:
+            refactor.enqueue(factored.fronts, work.front, work.queue, rows, step, i, count)
+    out.total[e][i] = gain if abs(gain) < np.inf else np.nan
+
+
+@kernel
+def run_stages(
+    factored: Factored, work: Workspace, step: Step, stages: int, first: int, stop: int, low: int, high: int, out: Gains
+) -> None:
+    """For the evaders from ``first`` up to ``stop``, and the candidates whose turn is from ``low`` up to ``high``."""
+    fronts, front, queue = factored.fronts, work.front, work.queue
+    for e in range(first, stop):
+        if stages & LOAD:
+            subtrees.load(work.graph, step, e)
+            _sort_candidates(work, step, e)
+            fill(work.dense.returns, step.graph.nodes * factored.has_labels, 0.0)
+            if factored.exact:
+                refactor.load_chain(front, step, e)
+        if stages & FACTOR and (factored.has_labels or factored.lu.keeps_updates):
+            eliminate(fronts, front, factored.lu, 0)
+        for side in (ROW_LABELS, COLUMN_LABELS):
+            if stages & side and factored.has_labels:
+                fill_labels(fronts, factored.inverse.paths, factored.lu, factored.inverse.labels, side == ROW_LABELS)
+        for k in range(low, high + 1):
+            if k < high and stages & CANDIDATES and step.wanted[e][work.turn[k]]:
+                _evaluate(factored, work, step, e, work.turn[k], out)
+            if queue.length[0] >= (1 if k == high and stages & FINISH else front.lanes):
+                if not refactor.swept(fronts, front, work.sweep, step):
+                    eliminate(fronts, front, factored.lu, -1)
+                refactor.dequeue(front, queue, step, e, out)

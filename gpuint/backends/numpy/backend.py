@@ -1,77 +1,95 @@
-"""Batches of candidates as array operations."""
+"""Takes a batch's evaders one at a time, and each one's candidates together, as array operations."""
 
 import math
+from typing import cast
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints, batches, sum_by
-from gpuint.backends.base import Backend, Mode, Step
-from gpuint.backends.numpy.changes import Changes, find_changes
-from gpuint.backends.numpy.elimination import Rounds, SuperLU
+from gpuint._arrays import Floats, batches, sum_by
+from gpuint._resources import Resources
+from gpuint.backends.base import Answer, Backend, Evaluator, Mode, Request
+from gpuint.backends.numpy.changes import Changes, EvaderStep, find_changes
 from gpuint.backends.numpy.lowrank import solve_changes
-from gpuint.chain.step import Gains, most_entries
-from gpuint.chain.system import Factor, Matrix
+from gpuint.chain.arc_data import ArcData
+from gpuint.chain.step import Gains
+from gpuint.elimination.matrix import Factor, Factors, Matrix
+from gpuint.elimination.rounds import Rounds
+from gpuint.elimination.superlu import SuperLU
+from gpuint.host.scipy import ScipyHost
 
 _BYTES_PER_ENTRY = 120
-_BATCH_ENTRIES = 3_000_000
-_COLUMN_BYTES = 300_000_000
+"""An arc of a changed row passes through about fifteen temporary arrays."""
+_MOST_ENTRIES = 3_000_000
+_MOST_COLUMN_BYTES = 300_000_000
+"""More entries or columns of N at a time take more memory and no less time."""
 _FEWEST_COLUMNS = 8
+"""With fewer columns of N, most candidates would be solved from scratch."""
 _SMALL_NETWORK = 300
 _TAME_STEPS = 1_000
+"""On so few nodes all columns of N cost about one solve, and with so few expected steps SuperLU's have 12 digits."""
 
 
 class NumpyBackend(Backend):
     name = "numpy"
+    uses_threads = False
 
-    def _eliminate(self, matrix: Matrix) -> Factor:
-        quick = SuperLU(self.arcs, matrix, self.structure.order)
-        return quick if quick.sound else Rounds(self.arcs, matrix)
+    def __init__(self, data: ArcData, resources: Resources) -> None:
+        super().__init__(ScipyHost(data, resources), resources)
 
     def exact_mode(self) -> Mode:
-        self.require_room(2 * self.structure.factor_bytes + 16 * _FEWEST_COLUMNS * self.arcs.nodes)
+        self.require_room(2 * self.host.pattern.factor_bytes + 16 * _FEWEST_COLUMNS * self.arcs.nodes)
         return Mode.LOW_RANK
 
-    @property
-    def _share(self) -> int:
-        """The bytes for each of a batch's changes, its columns of N and its stacks."""
-        return max(0, int(self.room - 2 * self.structure.factor_bytes)) // 3
+    def evaluator(self, mode: Mode, asked: int) -> Evaluator:
+        return _Evaluator(self, mode)
 
-    def gains(self, step: Step, candidates: Ints, mode: Mode) -> Gains:
-        result = Gains.zeros(len(candidates))
-        factor = None
-        if mode == Mode.LOW_RANK or (mode == Mode.REFACTOR and self.arcs.nodes <= _SMALL_NETWORK):
-            factor = self._for_columns(step)
-        limit = min(_BATCH_ENTRIES, self._share // _BYTES_PER_ENTRY)
-        for batch in batches(1 + most_entries(step.graph, step.routes, candidates), limit):
-            changes = find_changes(step, candidates[batch])
-            gain = self._solve(step, changes, mode, factor)
-            if mode != Mode.ESTIMATE:
-                gain[changes.spoiled] = np.nan
-            result.part(batch).fill(Gains(gain, changes.cut, changes.rise))
-        return result
 
-    def _for_columns(self, step: Step) -> Rounds | SuperLU:
+class _Evaluator:
+    def __init__(self, backend: NumpyBackend, mode: Mode) -> None:
+        self._pattern, self._mode, self.batch_bytes = backend.host.pattern, mode, backend.room
+        # The bytes for each of: the changed rows, the columns of N, and the stacks.
+        self._share = max(0, int(backend.room - 2 * self._pattern.factor_bytes)) // 3
+
+    def gains(self, request: Request) -> Answer:
+        step, factor, _, _, poll = request
+        result, graph, evaders = Gains.zeros(*step.wanted.shape), step.graph, step.rule.evaders
+        anchor = graph.tail[graph.member[np.minimum(graph.member_ptr[step.candidate], graph.arcs - 1)]]
+        for e in range(evaders):
+            own, asked, columns = EvaderStep.of(step, e), np.flatnonzero(step.wanted[e]), None
+            # Neighbours in the tree change much the same rows, so they are taken together.
+            asked = asked[np.argsort(own.tree.rank[anchor[asked]], kind="stable")]
+            if self._mode == Mode.LOW_RANK or (self._mode == Mode.REFACTOR and graph.nodes <= _SMALL_NETWORK):
+                columns = self._for_columns(own, cast(Factors, factor()).parts[e][1])
+            for part in batches(1 + own.most_entries(asked), min(_MOST_ENTRIES, self._share // _BYTES_PER_ENTRY)):
+                poll((e + part.start / len(asked)) / evaders)
+                changes = find_changes(own, asked[part])
+                for field, values in zip(
+                    result, (changes.cut, self._solve(own, changes, columns), changes.rise), strict=True
+                ):
+                    field[e, asked[part]] = values
+        return Answer(result, "numpy")
+
+    def _for_columns(self, step: EvaderStep, factor: Factor) -> Rounds | SuperLU:
         """Rounds give columns faster and to full precision, but are not worth setting up for a small, tame chain."""
-        factor = step.factor
-        if isinstance(factor, SuperLU) and self.arcs.nodes <= _SMALL_NETWORK and factor.most_steps < _TAME_STEPS:
+        if isinstance(factor, SuperLU) and step.graph.nodes <= _SMALL_NETWORK and factor.most_steps < _TAME_STEPS:
             return factor
-        return factor if isinstance(factor, Rounds) else Rounds(self.arcs, Matrix(step.chain.move, step.chain.leak))
+        return factor if isinstance(factor, Rounds) else Rounds(self._pattern, Matrix(step.chain.move, step.chain.leak))
 
-    def _solve(self, step: Step, changes: Changes, mode: Mode, factor: Rounds | SuperLU | None) -> Floats:
+    def _solve(self, step: EvaderStep, changes: Changes, factor: Rounds | SuperLU | None) -> Floats:
         sizes, visits = np.diff(changes.row_ptr), step.chain.visits[changes.node]
         which = np.repeat(np.arange(len(sizes)), sizes)
-        if mode == Mode.ESTIMATE:
+        if self._mode == Mode.ESTIMATE:
             return sum_by(which, visits * changes.residual, len(sizes))
         # If no changed row is ever visited, none will be.
         matters = sum_by(which, visits, len(sizes)) > 0
         gain = np.where(matters, np.nan, 0.0)
         if factor is not None:
-            nodes, room = self.arcs.nodes, self._share
-            width = max(_FEWEST_COLUMNS, min(_COLUMN_BYTES, room) // (16 * nodes))
+            nodes, room = step.graph.nodes, self._share
+            width = max(_FEWEST_COLUMNS, min(_MOST_COLUMN_BYTES, room) // (16 * nodes))
             # Beyond this size a dense solve costs more than a sparse one from scratch.
             wanted = np.flatnonzero(matters & (sizes <= min(width, 32 + 3 * math.sqrt(nodes))))
             gain[wanted] = solve_changes(step.chain, changes, wanted, factor, width, room)
-        return gain
+        return np.where(changes.spoiled, np.nan, gain)
 
 
 BACKEND = NumpyBackend

@@ -6,10 +6,38 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from gpuint._arrays import Bools, Floats, Ints, expand, pointers, sum_by
-from gpuint.backends.base import Step
-from gpuint.chain.routing import Ends, normalise, reluctance, slack
-from gpuint.chain.step import DRIFT, SAME
-from gpuint.chain.system import row_totals
+from gpuint.chain.routing import Ends, normalise, reluctance, row_totals, slack
+from gpuint.chain.step import DRIFT, SAME, Chain, Graph, Routing, Rule, Step, Trees, row_of
+
+
+class EvaderStep(NamedTuple):
+    """One evader's part of a ``Step``. Here a candidate is known by its position among those asked."""
+
+    graph: Graph
+    rule: Rule
+    routing: Routing
+    tree: Trees
+    chain: Chain
+    candidate: Ints
+    lam: float
+    reluctance: Floats  # [arcs]
+
+    @classmethod
+    def of(cls, step: Step, evader: int) -> "EvaderStep":
+        graph, rule, routing, lam = step.graph, step.rule, row_of(step.routing, evader), float(step.rule.lam[evader])
+        dist, hops = (Ends(each[graph.tail], each[graph.head]) for each in (routing.dist, routing.hops))
+        dislike = reluctance(routing.length, dist, hops if rule.use_hops else None, lam, rule.forward_only)
+        return cls(
+            graph, rule, routing, row_of(step.trees, evader), row_of(step.chain, evader), step.candidate, lam, dislike
+        )
+
+    def most_entries(self, asked: Ints) -> Floats:
+        """An upper bound on the arcs in the rows that each candidate may change."""
+        graph, degree = self.graph, np.diff(self.graph.out_ptr)
+        around = degree + sum_by(graph.head, degree[graph.tail], graph.nodes)
+        running = pointers(around[self.tree.order].astype(np.int64))
+        own = sum_by(graph.owner, degree[graph.tail], len(graph.member_ptr) - 1)[self.candidate[asked]]
+        return own + running[self.tree.last[asked]] - running[self.tree.first[asked]]
 
 
 class Changes(NamedTuple):
@@ -27,36 +55,36 @@ class Changes(NamedTuple):
 class _Rows:
     """The arcs out of some (candidate, node) pairs."""
 
-    def __init__(self, step: Step, candidates: Ints, which: Ints, node: Ints) -> None:
-        graph, routes = step.graph, step.routes
+    def __init__(self, step: EvaderStep, candidates: Ints, which: Ints, node: Ints) -> None:
+        graph, routing = step.graph, step.routing
         self.which, self.node = which, node
         self.row, self.arc = expand(graph.out_ptr[node], graph.out_ptr[node + 1])
         self.head, self.arc_which = graph.head[self.arc], which[self.row]
         self.hit = graph.owner[self.arc] == candidates[self.arc_which]
-        self.length = routes.length[self.arc]
-        self.length[self.hit] = routes.length_hit[self.arc[self.hit]]
+        self.length = routing.length[self.arc]
+        self.length[self.hit] = np.maximum(self.length[self.hit], step.rule.length_hit[self.arc[self.hit]])
 
 
 class _Repair:
     """The ranges of all candidates laid end to end, so that one Dijkstra run repairs them all."""
 
-    def __init__(self, step: Step, candidates: Ints) -> None:
-        routes = step.routes
-        self._rank, self._first, self._last = routes.rank, routes.first[candidates], routes.last[candidates]
+    def __init__(self, step: EvaderStep, asked: Ints) -> None:
+        routing, tree, candidates = step.routing, step.tree, step.candidate[asked]
+        self._rank, self._first, self._last = tree.rank, tree.first[asked], tree.last[asked]
         self._shift = pointers(self._last - self._first)[:-1] - self._first
         self.which, rank = expand(self._first, self._last)
-        self.node = routes.order[rank]
+        self.node = tree.order[rank]
         rows = _Rows(step, candidates, self.which, self.node)
         slot = self.slot(rows.arc_which, rows.head)
         # Each is the old value of every node, followed by the new value of every pair.
-        self.dist = self._settle(rows, slot, rows.length, routes.dist)
-        self.hops = routes.hops
-        own = np.arange(len(self.node)) + len(routes.dist)
-        self.moved = self.dist[own] != routes.dist[self.node]
-        if routes.use_hops:
+        self.dist = self._settle(rows, slot, rows.length, routing.dist)
+        self.hops = routing.hops
+        own = np.arange(len(self.node)) + len(routing.dist)
+        self.moved = self.dist[own] != routing.dist[self.node]
+        if step.rule.use_hops:
             tight = slack(rows.length, Ends(self.dist[own[rows.row]], self.dist[slot])) == 0
-            self.hops = self._settle(rows, slot, np.where(tight, 1.0, np.inf), routes.hops)
-            self.moved |= self.hops[own] != routes.hops[self.node]
+            self.hops = self._settle(rows, slot, np.where(tight, 1.0, np.inf), routing.hops)
+            self.moved |= self.hops[own] != routing.hops[self.node]
 
     def slot(self, which: Ints, node: Ints) -> Ints:
         """Where ``dist`` and ``hops`` hold a node's value under a candidate."""
@@ -75,9 +103,9 @@ class _Repair:
         return np.concatenate([old, csgraph.dijkstra(graph.T.tocsr(), indices=pairs)[:-1]])
 
 
-def _suspects(step: Step, candidates: Ints, repair: _Repair) -> _Rows:
+def _suspects(step: EvaderStep, candidates: Ints, repair: _Repair) -> _Rows:
     """The rows that may have changed: the range, the nodes with an arc into its moved part, and the tails."""
-    graph, nodes = step.graph, len(step.routes.dist)
+    graph, nodes = step.graph, len(step.routing.dist)
     moved = repair.node[repair.moved]
     pair, entering = expand(graph.in_ptr[moved], graph.in_ptr[moved + 1])
     own, member = expand(graph.member_ptr[candidates], graph.member_ptr[candidates + 1])
@@ -89,32 +117,32 @@ def _suspects(step: Step, candidates: Ints, repair: _Repair) -> _Rows:
     return _Rows(step, candidates, np.concatenate([repair.which, which]), np.concatenate([repair.node, node]))
 
 
-def _spoiled(step: Step, rows: _Rows, dist: Ends, hops: Ends, own: Ints) -> Bools:
+def _spoiled(step: EvaderStep, rows: _Rows, dist: Ends, hops: Ends, own: Ints) -> Bools:
     """For each row: it is outside the range, yet its distance or hops no longer follow from its arcs."""
     if not len(rows.node):
         return np.zeros(0, bool)
     starts = np.flatnonzero(np.diff(rows.row, prepend=-1))
     least = np.minimum.reduceat(rows.length + dist.head, starts)
     fewest = np.minimum.reduceat(np.where(slack(rows.length, dist) == 0, hops.head + 1, np.inf), starts)
-    drifted = (least > step.routes.dist[rows.node] * (1 + DRIFT)) | (fewest != step.routes.hops[rows.node])
-    return drifted & (own == rows.node) & (step.routes.hops[rows.node] > 0)
+    drifted = (least > step.routing.dist[rows.node] * (1 + DRIFT)) | (fewest != step.routing.hops[rows.node])
+    return drifted & (own == rows.node) & (step.routing.hops[rows.node] > 0)
 
 
-def find_changes(step: Step, candidates: Ints) -> Changes:
-    graph, routes, chain, count = step.graph, step.routes, step.chain, len(candidates)
-    repair = _Repair(step, candidates)
-    rows = _suspects(step, candidates, repair)
-    dislike, spoiled = routes.reluctance[rows.arc], np.zeros(count, bool)
-    if routes.reacts:
+def find_changes(step: EvaderStep, asked: Ints) -> Changes:
+    graph, routing, chain, count = step.graph, step.routing, step.chain, len(asked)
+    repair = _Repair(step, asked)
+    rows = _suspects(step, step.candidate[asked], repair)
+    dislike, spoiled = step.reluctance[rows.arc], np.zeros(count, bool)
+    if step.rule.reacts:
         own, far = repair.slot(rows.which, rows.node), repair.slot(rows.arc_which, rows.head)
         dist, hops = Ends(repair.dist[own][rows.row], repair.dist[far]), None
-        if routes.use_hops:
+        if step.rule.use_hops:
             hops = Ends(repair.hops[own][rows.row], repair.hops[far])
             spoiled[rows.which[_spoiled(step, rows, dist, hops, own)]] = True
-        dislike = reluctance(rows.length, dist, hops, routes.lam, routes.forward_only)
+        dislike = reluctance(rows.length, dist, hops, step.lam, step.rule.forward_only)
     changed = np.zeros(len(rows.node), bool)
-    differs = np.abs(dislike - routes.reluctance[rows.arc]) > SAME
-    changed[rows.row[differs | (rows.hit & (chain.prob[rows.arc] > 0))]] = True
+    differs = np.abs(dislike - step.reluctance[rows.arc]) > SAME
+    changed[rows.row[differs | (rows.hit & (routing.prob[rows.arc] > 0))]] = True
 
     kept = np.flatnonzero(changed)
     kept = kept[np.argsort(rows.which[kept], kind="stable")]
@@ -122,12 +150,12 @@ def find_changes(step: Step, candidates: Ints) -> Changes:
     starts = pointers(degree[rows.node])
     row, entry = expand(starts[kept], starts[kept + 1])
     arc, hit, head = rows.arc[entry], rows.hit[entry], rows.head[entry]
-    prob = normalise(np.exp(-dislike[entry]), row, len(node)) if routes.reacts else chain.prob[arc]
+    prob = normalise(np.exp(-dislike[entry]), row, len(node)) if step.rule.reacts else routing.prob[arc]
     delta = prob * np.where(hit, chain.keep_hit[arc], chain.keep[arc]) - chain.move[arc]
     pay = np.where(hit, chain.pay_hit[arc], chain.pay[arc])
     reward = row_totals(prob, pay, row, len(node), if_empty=chain.stranded)
     residual = reward - chain.reward[node] + sum_by(row, delta * chain.togo[head], len(node))
-    share, longer = chain.start[repair.node], repair.dist[len(routes.dist) :] - routes.dist[repair.node]
+    share, longer = chain.start[repair.node], repair.dist[len(routing.dist) :] - routing.dist[repair.node]
     cut = sum_by(repair.which, share * np.isinf(longer), count)
     rise = sum_by(repair.which, share * np.where(np.isinf(longer), 0.0, longer), count)
     nonzero = delta != 0

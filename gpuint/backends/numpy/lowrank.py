@@ -5,11 +5,14 @@ from scipy.sparse import csr_array
 
 from gpuint._arrays import Floats, Ints, batches, expand, pointers, sum_by
 from gpuint.backends.numpy.changes import Changes
-from gpuint.backends.numpy.elimination import Rounds, SuperLU
 from gpuint.chain.step import AMPLIFICATION, ROUNDING, TOLERATED, Chain
+from gpuint.elimination.rounds import Rounds
+from gpuint.elimination.superlu import SuperLU
 
 _STACK_ENTRIES = 1 << 18
+"""A stack of this many entries stays in the second-level cache."""
 _BYTES_PER_ENTRY = 32
+"""A stack is held with its indices, the entries of N, and the copy that LAPACK takes."""
 _SIZES = np.array([1, 4, 10, 20, *np.geomspace(32, 1 << 20, 50).round().astype(int)])
 """Systems are padded to one of these: few stacks for small ones, little padding for large ones."""
 
@@ -18,8 +21,8 @@ class _Columns:
     """The columns of ``N`` for some nodes."""
 
     def __init__(self, factor: Rounds | SuperLU, nodes: Ints) -> None:
-        self.block, self.row = factor.columns(nodes), factor.place
-        self.column = np.zeros(len(factor.place), np.int64)
+        self.block, self.row = factor.columns(nodes), factor.position
+        self.column = np.zeros(len(factor.position), np.int64)
         self.column[nodes] = np.arange(len(nodes))
 
 

@@ -1,4 +1,5 @@
 // Shows that a kernel can be launched, and that a struct reaches it intact.
+#include "common.cuh"
 
 struct Probe { double* values; long long count; double factor; };
 

@@ -1,0 +1,120 @@
+"""What each arc costs, before and after it is interdicted."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuint._arrays import Array, Bools, Floats, Ints, sum_by
+from gpuint._errors import PrecisionError
+from gpuint.chain.step import Graph
+from gpuint.elimination.pattern import Pattern
+from gpuint.model.candidates import Plan
+from gpuint.model.network import risk, topology
+from gpuint.model.problem import Problem, candidates_of, indexed_evaders
+
+_MANY_EVADERS = 16
+"""From here on a problem is treated as a trip table: two threads can fill their SIMD lanes with evaders."""
+
+
+def has_many_evaders(problem: Problem) -> bool:
+    return len(indexed_evaders(problem)) >= _MANY_EVADERS
+
+
+class ArcValues(NamedTuple):
+    """A value on each arc when the arc is left alone, and when it is interdicted."""
+
+    free: Floats
+    hit: Floats
+
+    def under(self, hit: Bools) -> Floats:
+        return np.where(hit, self.hit, self.free)
+
+
+class ArcData:
+    """A problem's per-edge data laid out by arc. Each array is made on first use and shared by all evaders."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.arcs = topology(problem.network).arcs
+        self.candidates = candidates_of(problem)
+        self.many_evaders = has_many_evaders(problem)
+        self._members: dict[int, Ints] = {}
+
+    def _by_arc(self, per_edge: Array) -> Array:
+        return per_edge[self.arcs.edge] if any(per_edge.strides) else np.full(len(self.arcs), per_edge[0])
+
+    @cached_property
+    def graph(self) -> Graph:
+        arcs, owner, members = self.arcs, self.candidates.owner, self.candidates.members
+        return Graph(
+            arcs.out_ptr, arcs.tail, arcs.head, arcs.in_ptr, arcs.in_arc, owner, *members, arcs.nodes, len(arcs)
+        )
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        return Pattern(self.arcs.out_ptr, self.arcs.tail, self.arcs.head)
+
+    def by_candidate(self, per_arc: Floats) -> Floats:
+        return sum_by(self.candidates.owner, per_arc, self.candidates.count)
+
+    def by_edge(self, per_arc: Floats) -> Floats:
+        return sum_by(self.arcs.edge, per_arc, self.problem.network.n_edges)
+
+    def hit(self, plan: Plan) -> Bools:
+        """Which arcs a plan interdicts."""
+        mask = np.zeros(len(self.arcs), bool)
+        mask[self.arcs_of(plan)] = True
+        return mask
+
+    def arcs_of(self, plan: Plan) -> Ints:
+        """A plan's arcs. Those of each candidate are looked up once, which beats sorting all arcs for a few."""
+        for candidate in plan:
+            if candidate not in self._members:
+                self._members[candidate] = np.flatnonzero(self.candidates.owner == candidate)
+        return np.concatenate([np.zeros(0, np.int64), *(self._members[candidate] for candidate in plan)])
+
+    @cached_property
+    def removed(self) -> Bools:
+        """The arcs that interdiction removes."""
+        return np.isinf(self._by_arc(self.problem.penalty))
+
+    @cached_property
+    def cost(self) -> ArcValues:
+        free = self._by_arc(self.problem.network.cost)
+        with np.errstate(over="ignore"):
+            hit = self._by_arc(self.problem.penalty)
+            total = free.sum() + hit.sum(where=hit < np.inf)
+            hit += free
+        if not np.isfinite(total):
+            raise PrecisionError("The costs and penalties sum to more than float64 holds. Use a larger unit.")
+        return ArcValues(free, hit)
+
+    @cached_property
+    def evasion(self) -> ArcValues:
+        free = self._by_arc(self.problem.network.evasion)
+        return ArcValues(free, np.where(self.removed, 0.0, free * (1 - self._by_arc(self.problem.detection))))
+
+    @cached_property
+    def detected(self) -> ArcValues:
+        """``1 - evasion``, written so that a tiny detection probability keeps its digits."""
+        free = 1 - self.evasion.free
+        hit = free + self.evasion.free * self._by_arc(self.problem.detection)
+        return ArcValues(free, np.where(self.removed, 1.0, hit))
+
+    @cached_property
+    def risk(self) -> ArcValues:
+        return ArcValues(*map(risk, self.evasion))
+
+    @cached_property
+    def passable(self) -> ArcValues:
+        return ArcValues(np.ones(len(self.arcs)), 1.0 - self.removed)
+
+    @cached_property
+    def blocked(self) -> ArcValues:
+        return ArcValues(np.zeros(len(self.arcs)), 1.0 * self.removed)
+
+    @cached_property
+    def paid(self) -> ArcValues:
+        """The cost of a crossing. Nobody crosses a removed arc, so nothing is paid there."""
+        return ArcValues(self.cost.free, np.where(self.removed, 0.0, self.cost.hit))

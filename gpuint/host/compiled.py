@@ -1,0 +1,97 @@
+"""The host of the Numba and CuPy backends: each stage is one compiled call for a whole batch."""
+
+import threading
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpuint._arrays import Bools, Floats, Ints
+from gpuint._resources import Resources
+from gpuint.chain.arc_data import ArcData
+from gpuint.chain.batch import Batch
+from gpuint.chain.step import Graph, Routing, Trees
+from gpuint.elimination.acyclic import Acyclic, compiled_substitution
+from gpuint.elimination.factor import FrontalFactor
+from gpuint.elimination.frontal import useful_lanes, workspace_bytes
+from gpuint.elimination.iterative import Substitution
+from gpuint.elimination.matrix import Factor, Factors, Matrix
+from gpuint.elimination.symbolic import Symbolic
+from gpuint.host import kernels, loops
+from gpuint.host.base import DIRECT_JOB, USE_BETWEENNESS, Host
+from gpuint.host.corridor import CorridorPaths
+from gpuint.host.paths import BatchPaths, Paths, SeparatePaths
+from gpuint.jit.decorators import kernel
+from gpuint.jit.pointers import pack
+
+_spread_over_paths = kernel(loops.spread_over_paths)
+
+
+class CompiledHost(Host):
+    def __init__(self, data: ArcData, resources: Resources) -> None:
+        super().__init__(data, resources)
+        self._lock = threading.Lock()
+        self._symbolic: Symbolic | None = None
+
+    @cached_property
+    def graph(self) -> Graph:
+        return pack(self.data.graph)
+
+    @cached_property
+    def _backward(self) -> kernels.Backward:
+        return pack(kernels.Backward(self.arcs.in_ptr, self.arcs.in_arc, self.arcs.in_tail, self.arcs.zone))
+
+    @property
+    def symbolic(self) -> Symbolic:
+        with self._lock:
+            self._symbolic = self._symbolic or Symbolic(self.pattern)
+        return self._symbolic
+
+    @cached_property
+    def _lanes(self) -> int:
+        """How many evaders are eliminated at once. It must not depend on the batch, or results would."""
+        lanes = useful_lanes(self.symbolic) if self.data.many_evaders else 1
+        return lanes if self._factor_bytes(lanes) <= self.resources.memory // 16 else 1
+
+    def _factor_bytes(self, lanes: int) -> int:
+        return 8 * lanes * self.symbolic.factor_size + workspace_bytes(self.symbolic, lanes)
+
+    def factorise(self, matrix: Matrix, batch: Batch, routing: Routing) -> Factor:
+        if self.iterates:
+            return super().factorise(matrix, batch, routing)
+        if not batch.acyclic:
+            return self._direct(matrix)
+        acyclic = Acyclic(self.pattern, matrix)
+        rest = np.flatnonzero(~acyclic.complete)
+        return Factors([(slice(None), acyclic), (rest, self._direct(matrix.select(rest)))]) if len(rest) else acyclic
+
+    def _eliminate(self, matrix: Matrix) -> Factor:
+        self.resources.require(self._factor_bytes(1), DIRECT_JOB, USE_BETWEENNESS)
+        return FrontalFactor(self.symbolic, matrix, self._lanes)
+
+    def _substitution(self, moves: Any) -> Substitution:
+        return compiled_substitution(moves)
+
+    def route(self, batch: Batch, hit: Bools) -> Routing:
+        by_arc, by_node = (len(batch), len(self.arcs)), (len(batch), self.arcs.nodes)
+        hops = np.empty(by_node) if batch.use_hops else np.broadcast_to(np.zeros(by_node[1]), by_node)
+        prob = np.empty(by_arc) if batch.fixed is None else batch.given_weights()
+        result, room = Routing(np.empty(by_arc), np.empty(by_node), hops, prob), by_arc[1] + by_node[1]
+        heap, fixed = (np.empty(room), np.empty(room, np.int32)), batch.fixed is not None
+        kernels.route(self.graph, self._backward, batch.rule, batch.seen_length(hit), fixed, result, *heap)
+        return result
+
+    def row_totals(self, prob: Floats, per_arc: Floats, if_empty: float) -> Floats:
+        result = np.zeros((len(prob), self.arcs.nodes))
+        kernels.row_totals(self.graph, len(prob), prob, per_arc, if_empty, np.empty(self.arcs.nodes), result)
+        return result
+
+    def trees(self, batch: Batch, routing: Routing, candidates: Ints) -> Trees:
+        trees, allowed = self._empty_trees(len(batch), len(candidates)), np.empty(len(self.arcs), bool)
+        kernels.grow_trees(self.graph, batch.rule, routing, candidates, len(candidates), allowed, trees)
+        return trees
+
+    def paths(self, batch: Batch) -> Paths:
+        if self.data.many_evaders:
+            return BatchPaths(batch, self.route, _spread_over_paths)
+        return SeparatePaths([CorridorPaths(batch.single(e), _spread_over_paths) for e in range(len(batch))])

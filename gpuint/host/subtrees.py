@@ -1,0 +1,168 @@
+"""One evader's usable arcs, renumbered in the depth-first order of its least-cost tree.
+
+The nodes of a subtree, the arcs out of them and the arcs into them are then three runs. So a candidate is worked
+through in flat loops, where loops over each node's few arcs would spend their time on mispredicted branches.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuint._arrays import Floats, Ints
+from gpuint.chain.step import Step
+from gpuint.host.kernels import is_tight, reluctances
+from gpuint.jit.decorators import compiled
+from gpuint.jit.heap import drop_least, push
+from gpuint.jit.vectors import fill
+
+
+class RankedGraph(NamedTuple):
+    """One thread's copy. A candidate changes ``length``, ``dist`` and ``hops``, and then restores them."""
+
+    parent: Ints  # [ranks]
+    tree_arc: Ints  # [ranks]
+    end: Ints  # [ranks] the first rank after the subtree
+    out_ptr: Ints  # [ranks + 1]
+    in_ptr: Ints  # [ranks + 1]
+    start: Floats  # [ranks]
+    dist: Floats  # [ranks]
+    old_dist: Floats  # [ranks]
+    hops: Floats  # [ranks]
+    old_hops: Floats  # [ranks]
+    tail: Ints  # [arcs]
+    head: Ints  # [arcs]
+    arc: Ints  # [arcs] its number in the network
+    renumbered: Ints  # [arcs] the inverse of that; -1 for an unusable arc
+    in_arc: Ints  # [arcs] the arcs outside the tree, by head
+    length: Floats  # [arcs]
+    hop_length: Floats  # [arcs] the length by which hops are counted: 1 on the tight arcs under repair, else inf
+    reluctance: Floats  # [arcs] before the candidate
+    found: Ints  # [3 * arcs + 1] room for a list of arcs
+    key: Floats  # [capacity] room for a heap
+    item: Ints  # [capacity]
+    capacity: int
+
+    @classmethod
+    def empty(cls, nodes: int, arcs: int) -> "RankedGraph":
+        by_rank = *np.empty((5, nodes + 1), np.int32), *np.empty((5, nodes))
+        by_arc = *np.empty((5, arcs), np.int32), *np.empty((3, arcs))
+        heap = np.empty(nodes + arcs), np.empty(nodes + arcs, np.int32), nodes + arcs
+        return cls._make((*by_rank, *by_arc, np.empty(3 * arcs + 1, np.int32), *heap))
+
+    @staticmethod
+    def bytes_for(nodes: int, arcs: int) -> int:
+        return 72 * nodes + 68 * arcs
+
+
+@compiled
+def load(g: RankedGraph, step: Step, e: int) -> None:
+    """Renumber the network for an evader of the batch."""
+    graph, trees, routing = step.graph, step.trees, step.routing
+    rank, parent, length = trees.rank[e], trees.parent[e], routing.length[e]
+    ranks, renumbered = trees.size[e][step.rule.target[e]], g.renumbered
+    fill(g.out_ptr, ranks + 1, 0)
+    fill(g.in_ptr, ranks + 1, 0)
+    for arc in range(graph.arcs):  # two counting sorts: the usable arcs by tail, and those outside the tree by head
+        if (rank[graph.head[arc]] >= 0) & (length[arc] < np.inf):
+            g.out_ptr[rank[graph.tail[arc]]] += 1
+            g.in_ptr[rank[graph.head[arc]]] += parent[graph.tail[arc]] != arc
+    for r in range(ranks):
+        g.out_ptr[r + 1] += g.out_ptr[r]
+        g.in_ptr[r + 1] += g.in_ptr[r]
+    arcs = g.out_ptr[ranks]
+    for arc in range(graph.arcs - 1, -1, -1):
+        tail, head, renumbered[arc] = rank[graph.tail[arc]], rank[graph.head[arc]], -1
+        if (head >= 0) & (length[arc] < np.inf):
+            a = renumbered[arc] = g.out_ptr[tail] = g.out_ptr[tail] - 1
+            g.tail[a], g.head[a], g.arc[a], g.length[a] = tail, head, arc, length[arc]
+            other = parent[graph.tail[arc]] != arc
+            g.in_ptr[head] -= other
+            g.in_arc[g.in_ptr[head] * other + (arcs - 1) * (1 - other)] = a  # a tree arc goes where none other will
+    for r in range(ranks):
+        node = trees.order[e][r]
+        g.end[r], g.start[r] = r + trees.size[e][node], step.chain.start[e][node]
+        g.dist[r] = g.old_dist[r] = routing.dist[e][node]
+        g.hops[r] = g.old_hops[r] = routing.hops[e][node]
+        if r:
+            g.tree_arc[r], g.parent[r] = renumbered[parent[node]], rank[graph.head[parent[node]]]
+    reluctances(step.rule, e, g.length, g.tail, g.head, arcs, g.dist, g.hops, g.reluctance)
+    fill(g.hop_length, arcs * step.rule.use_hops, np.inf)
+
+
+@compiled
+def _repair(g: RankedGraph, first: int, last: int, length: Floats, dist: Floats, old: Floats) -> bool:
+    """Give a range of ranks the distances that a search from scratch would, to the bit. False if room ran out.
+
+    All start on their old paths. A node that finds a better arc takes its subtree along, in one sweep. Such nodes
+    are taken in order of how little their distance has grown, so, rounding apart, none is swept twice.
+    """
+    tail, head, found, count, size = g.tail, g.head, g.found, 0, 0
+    for r in range(first, last):
+        dist[r] = length[g.tree_arc[r]] + dist[g.parent[r]]
+    for a in range(g.out_ptr[first], g.out_ptr[last]):
+        found[count] = a
+        count += length[a] + dist[head[a]] < dist[tail[a]]
+    while size + count <= g.capacity:
+        for k in range(count):
+            r, through = tail[found[k]], length[found[k]] + dist[head[found[k]]]
+            if through < dist[r]:
+                dist[r] = through
+                push(g.key, g.item, size, through - old[r], r)
+                size += 1
+        if not size:
+            return True
+        growth, run, count, size = g.key[0], g.item[0], 0, size - 1
+        drop_least(g.key, g.item, size)
+        if growth != dist[run] - old[run]:
+            continue
+        r, stop = run + 1, g.end[run]
+        while True:  # the ranks from run up to r have improved
+            while r < stop and length[g.tree_arc[r]] + dist[g.parent[r]] < dist[r]:
+                dist[r] = length[g.tree_arc[r]] + dist[g.parent[r]]
+                r += 1
+            for k in range(g.in_ptr[run], g.in_ptr[r]):
+                a = found[count] = g.in_arc[k]
+                count += length[a] + dist[head[a]] < dist[tail[a]]
+            if r == stop:
+                break
+            run = r = g.end[r]
+    return False
+
+
+@compiled
+def _set_lengths(g: RankedGraph, step: Step, candidate: int, length: Floats) -> None:
+    for k in range(step.graph.member_ptr[candidate], step.graph.member_ptr[candidate + 1]):
+        arc = step.graph.member[k]
+        if step.rule.reacts and g.renumbered[arc] >= 0:
+            g.length[g.renumbered[arc]] = length[arc]
+
+
+@compiled
+def apply_candidate(g: RankedGraph, step: Step, e: int, i: int) -> bool:
+    """Interdict the ``i``-th candidate asked, and repair distances and hops. False if that failed."""
+    first, last = step.trees.first[e][i], step.trees.last[e][i]
+    _set_lengths(g, step, step.candidate[i], step.rule.length_hit)
+    repaired = _repair(g, first, last, g.length, g.dist, g.old_dist)
+    if step.rule.use_hops:
+        for a in range(g.out_ptr[first], g.out_ptr[last]):
+            g.hop_length[a] = 1.0 if is_tight(g.length[a], g.dist[g.tail[a]], g.dist[g.head[a]]) else np.inf
+        repaired &= _repair(g, first, last, g.hop_length, g.hops, g.old_hops)
+    return repaired
+
+
+@compiled
+def restore(g: RankedGraph, step: Step, e: int, i: int) -> tuple[float, float]:
+    """Undo ``apply_candidate``, and return the ``cut`` and ``rise`` that it made."""
+    first, last, cut, rise = step.trees.first[e][i], step.trees.last[e][i], 0.0, 0.0
+    _set_lengths(g, step, step.candidate[i], step.routing.length[e])
+    for r in range(first, last):
+        growth = g.dist[r] - g.old_dist[r]
+        cut += 0.0 if growth < np.inf else g.start[r]
+        rise += g.start[r] * (growth if growth < np.inf else 0.0)
+        g.dist[r] = g.old_dist[r]
+    if step.rule.use_hops:
+        for r in range(first, last):
+            g.hops[r] = g.old_hops[r]
+        for a in range(g.out_ptr[first], g.out_ptr[last]):
+            g.hop_length[a] = np.inf
+    return cut, rise

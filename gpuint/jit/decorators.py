@@ -1,0 +1,83 @@
+"""How functions are compiled, and kept on disk."""
+
+import functools
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import overload, register_jitable
+
+from gpuint.jit.pointers import pack, vector
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Compiled code allocates nothing, so it does without reference counts (_nrt), which threads would fight over.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_PACKAGE_PARENT = Path(__file__).parents[2]
+
+
+class Kernel:
+    """A compiled function that Python calls. It releases the GIL, and sees arrays as ``pointers`` describes."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        # Numba's cache notices a change only in the function's own file, but names its files after the function.
+        function.__qualname__ = self._file_name = f"{function.__name__}_{_source_digest(function.__module__)}"
+        try:
+            self._dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        except RuntimeError:  # there is nowhere to write
+            self._dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._dispatcher(*map(pack, arguments))
+
+    def is_compiled(self) -> bool:
+        folder = self._dispatcher.stats.cache_path
+        return bool(self._dispatcher.signatures or (folder and any(Path(folder).glob(f"*.{self._file_name}-*.nbi"))))
+
+
+def kernel(function: Function) -> Function:
+    return cast(Function, Kernel(function))
+
+
+def compiled(function: Function) -> Function:
+    """Let kernels call a function. It is compiled once for each combination of argument types."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Like ``compiled``, for a function whose call would cost as much as its work."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def by_element(for_floats: Function, for_vectors: Function) -> Function:
+    """One of two compiled functions, chosen by the kind of element in the first argument."""
+
+    def either(*arguments: Any) -> Any:
+        raise TypeError("Only compiled code can call this.")
+
+    def choose(array: Any, *_: Any) -> Any:
+        return for_vectors if array.item == vector else for_floats
+
+    overload(either, jit_options=_OPTIONS, strict=False)(choose)
+    return cast(Function, either)
+
+
+@functools.cache
+def _source(module: str) -> bytes:
+    path = _PACKAGE_PARENT.joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_bytes() if path.is_file() else b""
+
+
+@functools.cache
+def _source_digest(module: str) -> str:
+    """A digest of a module's source, and that of all the package's modules which it imports, however indirectly."""
+    modules = [module, __name__]
+    for name in modules:
+        found = re.findall(rb"^from (gpuint\S*) import (\w+)", _source(name), re.MULTILINE)
+        imported = [b".".join(parts).decode() for pair in found for parts in (pair[:1], pair)]
+        modules += [each for each in dict.fromkeys(imported) if each not in modules]
+    return hashlib.sha256(b"".join(map(_source, modules))).hexdigest()[:12]

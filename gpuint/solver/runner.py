@@ -1,0 +1,101 @@
+"""Runs a task over batches of evaders in this process, on as many threads as the memory allows."""
+
+from contextlib import closing
+from typing import Protocol
+
+from gpuint._resources import Resources, serial_blas
+from gpuint._threads import Poll, in_order
+from gpuint.backends import choice
+from gpuint.backends.base import Mode
+from gpuint.chain.arc_data import ArcData
+from gpuint.chain.batch import Batch
+from gpuint.solver import tasks
+from gpuint.solver.batching import Span, Sums, add_up, groups_of, power_of_two, sample_of, whole_spans
+from gpuint.solver.cache import Cache
+from gpuint.solver.tasks import Job, Task
+
+_LEAST_BATCH_ARCS = 12_000
+"""Summed over a batch's evaders. With fewer, the 0.3 ms of Python for a batch would exceed its compiled work."""
+_MOST_BATCH_ARCS = 128_000
+"""With more, a batch's arrays leave the cache between its stages."""
+_FULL_LANES = 8
+_BATCHES_PER_THREAD = 4
+"""So that no thread is left alone with the last batch for long."""
+_SHARED_ABOVE_ARCS = 8_000
+"""On a smaller network, threads that share an evader lose more in waiting for each other than uneven batches do."""
+
+
+class Runner(Protocol):
+    """Where the evaders are worked on: here, or on a cluster."""
+
+    @property
+    def backend_name(self) -> str: ...
+
+    def run(self, task: Task, poll: Poll) -> Sums:
+        """The task's weighted sums over all evaders."""
+
+    def exact_mode(self) -> Mode: ...
+
+
+class LocalRunner:
+    def __init__(self, data: ArcData, backend: str, resources: Resources) -> None:
+        self.backend, self._data, self._resources = choice.load(backend, data, resources), data, resources
+        self._groups, self._cache = groups_of(data.problem), Cache(self.backend.cache_bytes)
+        self._threads = resources.threads if self.backend.uses_threads else 1
+        self._at_once = max(2, self._threads) if self.backend.batch_arcs else self._threads  # one may wait for a GPU
+        self._batches: dict[Span, Batch] = {}
+
+    @property
+    def backend_name(self) -> str:
+        return self.backend.name
+
+    def exact_mode(self) -> Mode:
+        mode, host = self.backend.exact_mode(), self.backend.host
+        if host.iterates:  # the factorisation is paid for now, and gains need all its digits
+            host.iterates = False
+            self._cache.clear()
+        return mode
+
+    def _batch_size(self, evaders: int) -> int:
+        arcs, backend = len(self._data.arcs), self.backend
+        if not backend.uses_threads:
+            return 1
+        if backend.batch_arcs:
+            return power_of_two(min(backend.batch_arcs / arcs, backend.batch_room / backend.evader_bytes))
+        most = max(_MOST_BATCH_ARCS / arcs, _FULL_LANES * self._data.many_evaders)
+        size = min(most, max(_LEAST_BATCH_ARCS / arcs, evaders / (_BATCHES_PER_THREAD * self._threads)))
+        return power_of_two(min(size, backend.batch_room / self._threads / backend.evader_bytes))
+
+    def _batch(self, span: Span) -> Batch:
+        if span not in self._batches:
+            self._batches[span] = Batch(self._data, self._groups[span.group][span.start : span.stop])
+        return self._batches[span]
+
+    def run(self, task: Task, poll: Poll, share: Span | None = None) -> Sums:
+        """Over all evaders, or over a worker's ``share`` of them."""
+        backend, spans = self.backend, [share] if share else sample_of(whole_spans(self._groups), task.sample)
+        mode = self.exact_mode() if task.mode == Mode.LOW_RANK else task.mode
+        if task.compute in tasks.SOLVING:
+            job = "Solving a plan on this network", "use algorithm 'betweenness' without its value"
+            self._resources.require(backend.evader_bytes, *job)
+        backend.host.start_pass()
+        evaluator = (
+            None
+            if mode is None or (mode == Mode.REFACTOR and backend.host.iterates)
+            else backend.evaluator(mode, len(task.candidates))
+        )
+        size = self._batch_size(sum(span.stop - span.start for span in spans))
+        spans = [part for span in spans for part in span.split(size)]
+        each = size * backend.evader_bytes + (evaluator.batch_bytes if evaluator else 0)
+        at_once = max(1, min(self._at_once, len(spans), (backend.room + backend.evader_bytes) // each))
+
+        uneven = len(spans) % at_once and len(spans) < _BATCHES_PER_THREAD * at_once
+        if evaluator and uneven and not backend.batch_arcs and len(self._data.arcs) > _SHARED_ABOVE_ARCS:
+            at_once = 1  # all threads take each batch's candidates instead
+
+        def work(span: Span, poll: Poll) -> Sums:
+            threads = max(1, self._threads // at_once)
+            return task.compute(Job(task, span, self._batch(span), backend.host, self._cache, evaluator, threads, poll))
+
+        with serial_blas(), closing(in_order(work, spans, at_once, poll)) as results:
+            return add_up(spans, results)
