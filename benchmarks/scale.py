@@ -25,7 +25,8 @@ def timed(algorithm: str, family: str, edges: float) -> tuple[int, float, float,
         except gpuint.TooLargeError as error:
             refused.append(error)
 
-    del topology(problem.network).arcs  # sorting the edges is part of the job
+    for name in ("arcs", "reachable"):  # sorting the edges and checking the routes are part of the job
+        del vars(topology(problem.network))[name]
     return problem.network.n_edges, seconds(work), peak_mb(), bool(refused)
 
 

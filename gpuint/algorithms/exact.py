@@ -20,8 +20,9 @@ _MOST_WORK = 6e7
 STEP_OVERHEAD = 300
 """A step's fixed cost for each evader, in arcs."""
 _MOST_PROGRAM_SIZE = 200_000
-"""Beyond this many arcs, summed over evaders, HiGHS does not solve even the relaxation in the time below."""
+"""Arcs, summed over evaders. Each is a row of the program, and a tenth as many already take HiGHS minutes."""
 _PROGRAM_SECONDS = 300.0
+"""Without a time limit: about as long as the longest enumeration that is accepted."""
 _PROVED = 1e-7
 """HiGHS's own tolerance for feasibility."""
 

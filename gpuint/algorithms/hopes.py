@@ -19,7 +19,8 @@ from gpuint._arrays import Array, Bools, Floats, Ints
 from gpuint.chain.arc_data import ArcData
 from gpuint.solver.engine import Gains
 
-# The margins were set on 21 trip tables, as the least with which Greedy's winner was hardly ever missed.
+# The margins were set by replaying Greedy on 21 problems from 8 networks, weighing missed winners against work.
+# `python -m benchmarks.trips quality` checks them.
 _ESTIMATE_MARGIN = 1.05
 """How far a gain may exceed its estimate, the allowance apart."""
 _RETURNS = 0.25

@@ -36,7 +36,7 @@ _WORK, _MOST_STEPS, _STEPS_PER_MEMBER = 170_000, 250, 3
 _TABLE_EFFORT = {True: 0.7, False: 2.0}
 """Rounds of swaps on a trip table, after a start by Greedy or by screening, for 20 to 30 plain evaluations in all."""
 _CUTS_TRIED, _CUTS_MOVED, _CUT_ROUNDS, _KICKS = 12, 3, 12, 60
-"""With these, `python -m benchmarks.quality optimum` finds every optimum."""
+"""They bound the work on cuts and kicks. `python -m benchmarks.quality` shows what the search reaches with them."""
 
 
 def search(planner: Planner) -> Found:

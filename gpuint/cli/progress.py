@@ -12,13 +12,14 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
+from gpuint._threads import POLL_SECONDS
 from gpuint.cli.frame import say
 from gpuint.solver.monitor import Progress
 
 BAR_AFTER_SECONDS = 1.0
+"""A shorter wait needs no explaining."""
 LINE_SECONDS = 10.0
 """Often enough to tell a live job from a dead one, and under the 15 s that the manual promises."""
-_REDRAW_SECONDS = 0.2
 
 
 class _Status:
@@ -79,7 +80,7 @@ def _draw_bar(status: _Status, ended: threading.Event) -> None:
             now = status.now
             total = now.total * (1 + 1e-9) or None  # a finished bar would stop its spinner
             bar.update(task, description=now.stage, completed=now.done, total=total, times=status.times(), refresh=True)
-            if ended.wait(_REDRAW_SECONDS):
+            if ended.wait(POLL_SECONDS):
                 return
 
 

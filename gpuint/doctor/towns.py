@@ -9,6 +9,7 @@ from gpuint.model.problem import Problem
 _CROSS_STREETS = 0.7
 """The share of a grid's cross streets that are built, which gives the 3.4 edges for each node that cities have."""
 _SOURCES = 20
+"""Enough that an evader's traffic covers much of the town, as a destination's does."""
 
 
 def town(side: int, evaders: int, seed: int = 0, cross_streets: float = _CROSS_STREETS) -> Problem:

@@ -16,8 +16,8 @@ from gpuint.jit.decorators import by_element, compiled
 from gpuint.jit.pointers import LANES, as_vectors, viewed_like
 from gpuint.jit.vectors import aligned, copy, fill, first_lane, zero_like
 
-_LANES_UP_TO = 250_000
-"""The entries of the largest front. Beyond this, eight of them outgrow the caches, and BLAS on one at a time wins."""
+_LANES_UP_TO = 100_000
+"""The entries of the largest front. On grids, BLAS on one matrix at a time wins from about here on."""
 
 _reduce = by_element(reduce_floats, reduce_vectors)
 

@@ -16,7 +16,7 @@ from gpuint.elimination.matrix import Factor, Factors, Matrix
 from gpuint.host.paths import Paths
 
 _ITERATE_ABOVE_NODES = 600_000
-"""About where iteration overtakes elimination on a grid, and the factor outgrows a gigabyte."""
+"""Beyond this, the factor of a grid outgrows a gigabyte."""
 
 DIRECT_JOB = "Factorising this network"
 USE_BETWEENNESS = "use algorithm 'betweenness' without its value, a larger lam, or a non-retreating evader"

@@ -15,6 +15,7 @@ from gpuint._resources import machine_cores
 from gpuint.model.labels import INTEGER, Numbered
 
 _BUCKETS = 64
+"""With a few million labels, each bucket's hash table then fits in the cache."""
 
 
 def _map(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:

@@ -22,9 +22,12 @@ from gpuint.io.header import Header, Row
 from gpuint.io.table import Table, transposed
 
 FAST_ABOVE_BYTES = 100_000
+"""A smaller file is read by the plain parser in less time than Arrow's takes to start."""
 BLOCK_BYTES = 1 << 22
+"""A block is what one thread parses, so a file of 10^7 edges has some dozens."""
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SAMPLE_BYTES = 1 << 17
+"""Enough of a file's start to hold its title, its header and some hundreds of rows."""
 
 
 def parse(data: bytes, source: str, required: Sequence[Names], delimiter: str | None, decimal: str | None) -> Table:

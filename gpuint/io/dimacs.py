@@ -15,6 +15,7 @@ from gpuint.model.coordinates import looks_geographic
 from gpuint.model.network import COLUMNS, check_size
 
 FAST_ABOVE_BYTES = 1_000_000
+"""A smaller file is read line by line in about the time that importing Arrow takes."""
 
 
 def _records(data: bytes) -> Iterator[tuple[int, list[str]]]:

@@ -13,6 +13,7 @@ Row = tuple[int, list[str]]
 SEARCHED_ROWS = 200
 COMMENT_MARKS = ("#", "%")
 _MOST_COLUMNS = 2_000
+"""Both are far beyond any real table, and bound the work on a file that is none."""
 
 
 class Header(NamedTuple):

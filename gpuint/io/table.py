@@ -15,6 +15,7 @@ from gpuint.io.cells import floats, has_empty, integers, numbered, trimmed
 from gpuint.io.text import excerpt
 
 _SAMPLE = 1000
+"""Rows in which to look for decimal commas: a column that has any shows them long before."""
 _NUMBER = r"^(?i)[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity)$"
 _TRUE = ("1", "1.0", "true", "yes", "y", "t", "x", "wahr", "vrai", "ja", "oui")
 _FALSE = ("", "0", "0.0", "false", "no", "n", "f", "falsch", "faux", "nein", "non")

@@ -17,6 +17,7 @@ MAX_INFLATION = 100
 _ALWAYS_INFLATED = 64 * 10**6
 _CHUNK = 1 << 24
 _LONGEST_LINE = 1 << 26
+"""Limits on what a damaged or hostile file can make us hold; no real network comes near them."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -16,6 +16,7 @@ from gpuint.io.table import Table, transposed
 from gpuint.io.text import check_inflation
 
 _MOST_ROWS = 1_048_576
+"""Excel's own limit."""
 
 
 def parse(data: bytes, source: str, required: Sequence[Names], sheet: str | None, decimal: str | None) -> Table:

@@ -18,6 +18,7 @@ INTEGER = r"0|-?[1-9][0-9]{0,17}"
 
 _SUGGESTIONS = 3
 _COMPARED = 20_000
+"""Labels that difflib compares with a wrong one: about a second's worth."""
 
 
 class Numbered(NamedTuple):

@@ -9,6 +9,7 @@ from gpuint.report import canvas, words
 
 _SETTINGS = ("network", "scenario", "detour", "lam", "penalty", "detection")
 _MOST_PANELS = 36
+"""Six by six, beyond which the panels are too small to read."""
 _MARKERS = "os^Dv"
 
 

@@ -12,6 +12,7 @@ from gpuint.model.network import BaseNetwork, topology
 _PIVOTS = 30
 _REFINED_UP_TO = 300
 _REFINEMENTS = 200
+"""Refining is quadratic in the nodes; these keep it to about a second."""
 
 
 def positions(network: BaseNetwork) -> Floats:

@@ -22,9 +22,11 @@ COLOURS = LinearSegmentedColormap.from_list("traffic", colormaps["Blues"](np.lin
 _NAMED_UP_TO = 60
 _LETTER_WIDTH, _LINE_HEIGHT = 0.031, 0.055  # as shares of half the view
 _NUMBERED_UP_TO = 60
+"""More names or numbers than this hide the roads."""
 _BACKGROUND_EDGES = 400_000
 _TRAFFIC_EDGES = 60_000
 _VECTOR_EDGES = 20_000
+"""More lines than these add nothing that a page can show, and make the file slow to draw and to open."""
 
 
 class Map:

@@ -19,6 +19,7 @@ _LEAST_BATCH_ARCS = 12_000
 _MOST_BATCH_ARCS = 128_000
 """With more, a batch's arrays leave the cache between its stages."""
 _FULL_LANES = 8
+"""Evaders that fill the SIMD lanes, which is worth a larger batch."""
 _BATCHES_PER_THREAD = 4
 """So that no thread is left alone with the last batch for long."""
 _SHARED_ABOVE_ARCS = 8_000

@@ -27,6 +27,7 @@ _USABLE = 0.9
 _MOST_ROOM = 1 << 31
 """For the pairs in progress. More would only make single launches longer."""
 _LEAST_ROOM = 1 << 10
+"""About one pair. Halving stops here."""
 
 _log = logging.getLogger("gpuint")
 

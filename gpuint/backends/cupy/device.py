@@ -15,6 +15,7 @@ import numpy as np
 from gpuint._arrays import Array
 
 MOST_THREADS = 128
+"""Four warps: few pairs have work for more, and small blocks let a multiprocessor hold many."""
 WARP = 32
 OPTIONS = ("--std=c++17",)
 _CONSTANTS_KEPT = 12

@@ -63,7 +63,8 @@ class Pairs(NamedTuple):
     summary: Any  # [pairs, 3] changed rows, their arcs, and a status
 
 
-DONE, TO_SOLVE, FOR_HOST = range(3)
+TO_SOLVE = 1
+"""The status of a pair whose exact gain is still to be found on the device; 0 is done, and 2 is left to the host."""
 
 
 class Changes(NamedTuple):

@@ -36,11 +36,14 @@ _CALL_ARCS = 30_000
 _PARTS_PER_THREAD = 48
 """Candidates differ a thousandfold in cost, so they are dealt out in small parts. A part's call takes 3 us."""
 _DENSE_SIZE = 1 << 18
-"""Floats for a dense system. Where more would be needed, eliminating again has been cheaper on every network tried."""
+"""Floats for a dense system: 250 rows of labels 1,000 long, at which eliminating again is cheaper anyway."""
 _KEPT_BYTES = 1 << 25
 """Workspaces up to this size are kept between passes, which are then so short that setting up would show."""
 _FRONT_NANOSECONDS = {1: (100.0, 1.5, 0.1), 8: (12.0, 0.25, 0.04)}
-"""By lanes, a candidate's share of the time for a front, an entry and a multiply-add; fitted to Rome and Sydney."""
+"""By lanes, a candidate's share of the time for a front, an entry and a multiply-add.
+
+On six cities, a step took as long with these at a quarter, and longer with them doubled.
+"""
 
 _log = logging.getLogger("gpuint")
 

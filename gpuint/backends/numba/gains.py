@@ -75,7 +75,7 @@ def _by_low_rank(factored: Factored, work: Workspace, step: Step, e: int, count:
     if step.rule.acyclic and work.front.lanes == 1:
         rival = min(rival, 3.0 * step.graph.arcs)
     gain, fits = np.nan, (count + 1) * max(width, padded(count + 1)) <= dense.size
-    # Nanoseconds, fitted to Rome and Berlin-Center: scattering the labels, their product, and the dense LU.
+    # Nanoseconds, from a count of operations: scattering the labels, their product, and the dense LU.
     if fits and count * (60.0 + 0.6 * width + count * (2.0 + 0.025 * width + 0.02 * count)) < rival:
         gain = low_rank_gain(factored.inverse, work.rows, step, e, count, width, dense)
     for k in range(claimed):

@@ -15,9 +15,9 @@ from gpuint.jit.pointers import LANES
 from gpuint.jit.vectors import add_scaled, aligned, fill
 
 DOTS_UP_TO = 2
-"""Up to this many rows, looking up each entry of N beats laying their labels side by side."""
+"""Up to this many rows there are no more entries of N to look up than labels to lay side by side."""
 _BLAS_ABOVE = 12
-"""Up to this many rows, a call of BLAS and its packing cost more than they save."""
+"""Up to this many rows the labels stay in the first-level cache, so BLAS's packing would gain nothing."""
 
 
 class Inverse(NamedTuple):
