@@ -91,8 +91,10 @@ class Hopes:
         )
         return np.where(underrated, moved, np.minimum(moved, otherwise))
 
-    def after_estimate(self) -> Floats:
-        return self._from_exact(_CHANGE_MARGIN, _ESTIMATE_MARGIN * self._estimate() + self._allowance())
+    def after_estimate(self, *, sparing: bool = False) -> Floats:
+        """``sparing`` spreads the allowance evenly, which lets far fewer candidates through."""
+        allowance = _RETURNS * np.abs(self._estimate()) if sparing else self._allowance()
+        return self._from_exact(_CHANGE_MARGIN, _ESTIMATE_MARGIN * self._estimate() + allowance)
 
     def cautious(self) -> tuple[Floats, Floats]:
         """A low guess at each candidate's share cut off and gain; 0 where there is none."""

@@ -17,10 +17,11 @@ from gpuint.model.candidates import Plan
 from gpuint.solver.engine import Mode
 from gpuint.solver.score import TIE
 
-_ROUND = 64
-"""The most that are solved in a first round; each later one may solve four times as many."""
-_SHORTLIST = 36
-"""The least that are solved where nothing is carried over: with few evaders they cost little beside the estimates."""
+_SHORTLIST = 40
+"""The most that a first round solves: five groups of SIMD lanes, which cost twice what the pass itself does.
+
+Each later round may solve four times as many. With few evaders they cost little, so a first round is always full.
+"""
 _DEAR_ABOVE_ARCS = 200_000
 _DEAR_ROUNDS = (14, 10)
 """On a network that large, or one that fills in, each candidate takes about a whole solve, so only these are solved."""
@@ -71,12 +72,12 @@ class _Step:
         self._affordable, self._tie = planner.affordable(plan), TIE * planner.score(plan).total
         self._cuts_win = self._engine.by_cost and self._engine.can_cut and not planner.options.keep_connected
         self._least = 1 if carries else _SHORTLIST
+        self._dear = len(self._engine.arcs) > _DEAR_ABOVE_ARCS or self._engine.fills_in
 
     def choose(self) -> int | None:
         engine, planner, hopes = self._engine, self._planner, self._hopes
-        dear = len(engine.arcs) > _DEAR_ABOVE_ARCS or engine.fills_in
         self._estimate(_Bar(*(_SAFETY * each for each in self._likely_best())))
-        for most in _DEAR_ROUNDS if dear else (_ROUND * 4**turn for turn in count()):
+        for most in _DEAR_ROUNDS if self._dear else (_SHORTLIST * 4**turn for turn in count()):
             chosen = self._shortlist(most)
             if len(chosen):
                 self._solve(chosen, _NEGLIGIBLE)
@@ -126,7 +127,7 @@ class _Step:
         """The next to solve, by share cut off, hope and traffic."""
         hopes, first = self._hopes, not self._hopes.solved.any()
         waiting, bar = np.flatnonzero(self._permitted() & hopes.estimated & ~hopes.solved), self._best()
-        price, hope = self._price[waiting], hopes.after_estimate()[waiting]
+        price, hope = self._price[waiting], hopes.after_estimate(sparing=self._dear)[waiting]
         cut, hope = (
             hopes.gains.cut[waiting] * self._cuts_win / price,
             np.where(np.abs(hope) > self._tie, hope, 0.0) / price,

@@ -117,7 +117,9 @@ class _Evaluator:
     @property
     def _thread_bytes(self) -> int:
         nodes, arcs = self._nodes, self._arcs
-        repair = RankedGraph.bytes_for(nodes, arcs) + ChangedRows.bytes_for(nodes, arcs) + 4 * (arcs + nodes)
+        repair = (
+            RankedGraph.bytes_for(nodes, arcs) + ChangedRows.bytes_for(nodes, arcs) + 12 * self._candidates + 4 * nodes
+        )
         solve = workspace_bytes(self._symbolic, self._lanes) + (17 + 4 * self._lanes) * nodes * self._exact
         return repair + solve + DenseWorkspace.bytes_for(nodes, self._dense)
 
@@ -144,7 +146,14 @@ class _Evaluator:
         solve = DenseWorkspace.empty(nodes, self._dense), FrontWorkspace.of(self._symbolic, self._lanes)
         more = Queue.empty(nodes * self._exact, self._lanes), SweepWorkspace.empty(nodes * self._exact)
         return pack(
-            Workspace(*repair, *solve, *more, np.empty(self._candidates, np.int32), np.empty(nodes + 2, np.int32))
+            Workspace(
+                *repair,
+                *solve,
+                *more,
+                np.empty(self._candidates, np.int32),
+                np.empty(self._candidates + 1),
+                np.empty(nodes + 2, np.int32),
+            )
         )
 
     @contextmanager
@@ -164,12 +173,16 @@ class _Evaluator:
         result = Gains.zeros(evaders, asked)
         packed, out = pack(step._replace(graph=self._graph)), pack(result)
 
-        def run(memory: _Memory, thread: int, stages: int, first: int, stop: int, turns: Range = (0, 0)) -> None:
-            kernels.run_stages(memory.factored, memory.workspaces[thread], packed, stages, first, stop, *turns, out)
+        def run(
+            memory: _Memory, thread: int, stages: int, first: int, stop: int, part: int = 0, parts: int = 1
+        ) -> None:
+            kernels.run_stages(
+                memory.factored, memory.workspaces[thread], packed, stages, first, stop, part, parts, out
+            )
 
         def whole_evaders(_: int, span: Range) -> None:
             with self._borrow(1) as memory:
-                run(memory, 0, kernels.ALL, *span, (0, asked))
+                run(memory, 0, kernels.ALL, *span)
 
         threads = threads if evaders * self._arcs > _THREADS_ABOVE_ARCS else 1
         if self._arcs <= _CALL_ARCS and (evaders >= 2 * threads or threads == 1 or self._arcs <= _THREADS_ABOVE_ARCS):
@@ -181,7 +194,7 @@ class _Evaluator:
         threads = min(threads, asked, 1 + max(0, spare - self.batch_bytes) // self._thread_bytes)
         with self._borrow(threads) as memory, Team(threads) as team:
             for e in range(evaders):
-                parts = _ranges(asked, _PARTS_PER_THREAD * threads)
+                parts = min(2 * asked, _PARTS_PER_THREAD * threads)
                 _together(team, partial(run, memory), e, parts, lambda part: poll((e + part) / evaders))  # noqa: B023
         return Answer(result, "numba")
 
@@ -191,11 +204,11 @@ def _ranges(count: int, parts: int) -> list[Range]:
     return list(pairwise(count * part // parts for part in range(parts + 1)))
 
 
-def _together(team: Team, run: Callable[..., None], e: int, parts: list[Range], poll: Poll) -> None:
+def _together(team: Team, run: Callable[..., None], e: int, parts: int, poll: Poll) -> None:
     """One evader on all threads."""
     team.each(lambda thread: run(thread, LOAD if thread else LOAD | FACTOR, e, e + 1))
     team.share(lambda thread, side: run(thread, side, e, e + 1), (ROW_LABELS, COLUMN_LABELS), lambda _: poll(0))
-    team.share(lambda thread, part: run(thread, CANDIDATES, e, e + 1, part), parts, poll)
+    team.share(lambda thread, part: run(thread, CANDIDATES, e, e + 1, part, parts), range(parts), poll)
     team.each(lambda thread: run(thread, FINISH, e, e + 1))
 
 

@@ -44,12 +44,16 @@ class Workspace(NamedTuple):
     queue: Queue
     sweep: SweepWorkspace
     turn: Ints  # [asked] the candidates' positions, in the order in which they are taken
+    effort: Floats  # [asked + 1] the running sum, in that order, of a guess at their time
     tally: Ints  # [nodes + 2]
 
 
 @compiled
-def _sort_candidates(work: Workspace, step: Step, e: int) -> None:
-    """Neighbours in the tree change much the same rows, so they should share the cache and the lanes."""
+def _sort_candidates(work: Workspace, step: Step, e: int, fixed: float) -> None:
+    """Neighbours in the tree change much the same rows, so they should share the cache and the lanes.
+
+    A candidate takes as long as ``fixed`` nodes of its range, beside those.
+    """
     graph, tally, rank = step.graph, work.tally, step.trees.rank[e]
     fill(tally, graph.nodes + 2, 0)
     for place in (False, True):  # a counting sort, by the rank of each candidate's first arc
@@ -61,6 +65,22 @@ def _sort_candidates(work: Workspace, step: Step, e: int) -> None:
             tally[key] += 1
         for key in range(0 if place else graph.nodes + 1):
             tally[key + 1] += tally[key]
+    work.effort[0] = 0.0
+    for k in range(step.asked):
+        i = work.turn[k]
+        work.effort[k + 1] = work.effort[k] + step.wanted[e][i] * (
+            fixed + step.trees.last[e][i] - step.trees.first[e][i]
+        )
+
+
+@compiled
+def _first_turn(work: Workspace, asked: int, part: int, parts: int) -> int:
+    """Of a part, when the candidates are cut into parts of equal effort."""
+    low, high = 0 if part < parts else asked, asked
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if work.effort[middle] * parts < part * work.effort[asked] else (low, middle)
+    return low
 
 
 @compiled
@@ -107,14 +127,24 @@ def _evaluate(factored: Factored, work: Workspace, step: Step, e: int, i: int, o
 
 @kernel
 def run_stages(
-    factored: Factored, work: Workspace, step: Step, stages: int, first: int, stop: int, low: int, high: int, out: Gains
+    factored: Factored,
+    work: Workspace,
+    step: Step,
+    stages: int,
+    first: int,
+    stop: int,
+    part: int,
+    parts: int,
+    out: Gains,
 ) -> None:
-    """For the evaders from ``first`` up to ``stop``, and the candidates whose turn is from ``low`` up to ``high``."""
+    """For the evaders from ``first`` up to ``stop``, and one of some ``parts`` of their candidates."""
     fronts, front, queue = factored.fronts, work.front, work.queue
     for e in range(first, stop):
         if stages & LOAD:
             subtrees.load(work.graph, step, e)
-            _sort_candidates(work, step, e)
+            _sort_candidates(
+                work, step, e, step.graph.nodes + 0.0 if factored.exact and not factored.has_labels else 4.0
+            )
             fill(work.dense.returns, step.graph.nodes * factored.has_labels, 0.0)
             if factored.exact:
                 refactor.load_chain(front, step, e)
@@ -123,8 +153,11 @@ def run_stages(
         for side in (ROW_LABELS, COLUMN_LABELS):
             if stages & side and factored.has_labels:
                 fill_labels(fronts, factored.inverse.paths, factored.lu, factored.inverse.labels, side == ROW_LABELS)
+        low = high = 0
+        if stages & CANDIDATES:
+            low, high = _first_turn(work, step.asked, part, parts), _first_turn(work, step.asked, part + 1, parts)
         for k in range(low, high + 1):
-            if k < high and stages & CANDIDATES and step.wanted[e][work.turn[k]]:
+            if k < high and step.wanted[e][work.turn[k]]:
                 _evaluate(factored, work, step, e, work.turn[k], out)
             if queue.length[0] >= (1 if k == high and stages & FINISH else front.lanes):
                 if not refactor.swept(fronts, front, work.sweep, step):
