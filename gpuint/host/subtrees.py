@@ -37,7 +37,7 @@ class RankedGraph(NamedTuple):
     length: Floats  # [arcs]
     hop_length: Floats  # [arcs] the length by which hops are counted: 1 on the tight arcs under repair, else inf
     reluctance: Floats  # [arcs] before the candidate
-    found: Ints  # [3 * arcs + 1] room for a list of arcs
+    found: Ints  # [capacity + 2 * arcs] room for a list of arcs
     key: Floats  # [capacity] room for a heap
     item: Ints  # [capacity]
     capacity: int
@@ -47,11 +47,11 @@ class RankedGraph(NamedTuple):
         by_rank = *np.empty((5, nodes + 1), np.int32), *np.empty((5, nodes))
         by_arc = *np.empty((5, arcs), np.int32), *np.empty((3, arcs))
         heap = np.empty(nodes + arcs), np.empty(nodes + arcs, np.int32), nodes + arcs
-        return cls._make((*by_rank, *by_arc, np.empty(3 * arcs + 1, np.int32), *heap))
+        return cls._make((*by_rank, *by_arc, np.empty(nodes + 3 * arcs, np.int32), *heap))
 
     @staticmethod
     def bytes_for(nodes: int, arcs: int) -> int:
-        return 72 * nodes + 68 * arcs
+        return 76 * nodes + 68 * arcs
 
 
 @compiled
@@ -102,19 +102,25 @@ def _repair(g: RankedGraph, first: int, last: int, length: Floats, dist: Floats,
     for a in range(g.out_ptr[first], g.out_ptr[last]):
         found[count] = a
         count += length[a] + dist[head[a]] < dist[tail[a]]
-    while size + count <= g.capacity:
-        for k in range(count):
-            r, through = tail[found[k]], length[found[k]] + dist[head[found[k]]]
-            if through < dist[r]:
-                dist[r] = through
-                push(g.key, g.item, size, through - old[r], r)
+    growth, done = 0.0, 0
+    while max(size, count) < g.capacity:
+        if done < count:
+            a, done = found[done], done + 1
+            run, through = tail[a], length[a] + dist[head[a]]
+            if not through < dist[run]:
+                continue
+            dist[run] = through
+            if through - old[run] != growth:  # one that ties with the last needs no heap
+                push(g.key, g.item, size, through - old[run], run)
                 size += 1
-        if not size:
+                continue
+        elif size:
+            growth, run, size, done, count = g.key[0], g.item[0], size - 1, 0, 0
+            drop_least(g.key, g.item, size)
+            if growth != dist[run] - old[run]:
+                continue
+        else:
             return True
-        growth, run, count, size = g.key[0], g.item[0], 0, size - 1
-        drop_least(g.key, g.item, size)
-        if growth != dist[run] - old[run]:
-            continue
         r, stop = run + 1, g.end[run]
         while True:  # the ranks from run up to r have improved
             while r < stop and length[g.tree_arc[r]] + dist[g.parent[r]] < dist[r]:
