@@ -35,7 +35,7 @@ def make_result(planner: Planner, algorithm: str, found: Found, stopped_by: str 
     for size in () if lazy else (0, len(plan), *range(1, len(plan))):
         if size in (0, len(plan)) or planner.knows("score", plan[:size]) or monitor.has_grace(engine.score_seconds):
             outcomes[size] = outcome(size)
-    if not found.complete or None in outcomes[lazy * len(outcomes) :]:
+    if not found.complete or (None in outcomes and not lazy):
         stopped_by = stopped_by or "time_limit"
     kind = (algorithm, backend, problem.objective, problem.interdict)
     return Result(

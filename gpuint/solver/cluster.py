@@ -58,7 +58,9 @@ class _Held:
 
     def runner(self, settings: _Settings) -> LocalRunner:
         if self._runner is None:
-            self._runner = LocalRunner(ArcData(self.problem), settings.backend, _resources(settings))
+            no_gpu_here = settings.backend == choice.GPU_OR_CPU and choice.obstacle("cupy")
+            backend = "numba" if no_gpu_here else settings.backend
+            self._runner = LocalRunner(ArcData(self.problem), backend, _resources(settings))
         return self._runner
 
 

@@ -5,11 +5,13 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from gpuint._resources import Resources
+from gpuint.backends.choice import obstacle
 from gpuint.chain.arc_data import ArcData
 from gpuint.model.problem import Problem
 from gpuint.solver.cluster import ClusterRunner
 from gpuint.solver.engine import Engine
 from gpuint.solver.monitor import Monitor
+from gpuint.solver.runner import LocalRunner
 
 
 class Machine(NamedTuple):
@@ -31,4 +33,4 @@ class Machine(NamedTuple):
             try:
                 yield engine
             finally:  # a value that is read from the result later is computed in this process
-                engine.runner = Engine.local(problem, "auto", resources).runner
+                engine.runner = LocalRunner(engine.data, "numpy" if obstacle("numba") else "numba", resources)

@@ -61,9 +61,9 @@ class LocalRunner:
         arcs, backend = len(self._data.arcs), self.backend
         if not backend.uses_threads:
             return 1
+        most = max((backend.batch_arcs or _MOST_BATCH_ARCS) / arcs, _FULL_LANES * self._data.many_evaders)
         if backend.batch_arcs:
-            return power_of_two(min(backend.batch_arcs / arcs, backend.batch_room / backend.evader_bytes))
-        most = max(_MOST_BATCH_ARCS / arcs, _FULL_LANES * self._data.many_evaders)
+            return power_of_two(min(most, backend.batch_room / backend.evader_bytes))
         size = min(most, max(_LEAST_BATCH_ARCS / arcs, evaders / (_BATCHES_PER_THREAD * self._threads)))
         return power_of_two(min(size, backend.batch_room / self._threads / backend.evader_bytes))
 
