@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import overload, register_jitable
 
 from gpuint.jit.pointers import pack, vector
+from gpuint.jit.subroutines import register
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,25 +44,24 @@ def kernel(function: Function) -> Function:
 
 
 def compiled(function: Function) -> Function:
-    """Let kernels call a function. It is compiled once for each combination of argument types."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    """Let kernels call a function, with positional arguments. It is compiled once for each combination of types."""
+    register(function, lambda *_: function)
+    return function
 
 
 def inlined(function: Function) -> Function:
     """Like ``compiled``, for a function whose call would cost as much as its work."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    register(function, lambda *_: function, inline=True)
+    return function
 
 
 def by_element(for_floats: Function, for_vectors: Function) -> Function:
-    """One of two compiled functions, chosen by the kind of element in the first argument."""
+    """One of two functions, chosen by the kind of element in the first argument."""
 
-    def either(*arguments: Any) -> Any:
+    def either(*_: Any) -> Any:
         raise TypeError("Only compiled code can call this.")
 
-    def choose(array: Any, *_: Any) -> Any:
-        return for_vectors if array.item == vector else for_floats
-
-    overload(either, jit_options=_OPTIONS, strict=False)(choose)
+    register(either, lambda array, *_: for_vectors if array.item == vector else for_floats)
     return cast(Function, either)
 
 
