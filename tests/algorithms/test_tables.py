@@ -74,7 +74,7 @@ def test_carrying_gains_keeps_the_rules_on_awkward_graphs(monkeypatch, algorithm
     exact = reference.evaluate(problem, result.plan)
     assert result.cut_off == pytest.approx(exact.cut, abs=1e-12)
     assert result.value == INF or result.value == pytest.approx(exact.total, rel=1e-9, abs=1e-100)
-    assert result.cut_off == 0 if keep_connected else len(result.plan) == 3
+    assert result.cut_off == 0 if keep_connected else len(result.plan) == min(3, problem.n_candidates)
 
 
 def test_later_steps_look_at_few_candidates(quick, monkeypatch):
