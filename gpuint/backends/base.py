@@ -27,7 +27,7 @@ _LEAN_UP_TO_ARCS = 40_000
 _GUESS_ABOVE_NODES = 20_000
 """Ordering a larger network takes long enough that a hopeless job should be refused before."""
 _CACHE_SHARE = 1 / 8
-_MOST_CACHE_BYTES = 1 << 30
+_MOST_CACHE_BYTES = 750_000_000
 """Solved plans are kept within this share of the budget, and this size, which holds one of 10^6 edges."""
 
 _log = logging.getLogger("gpuint")

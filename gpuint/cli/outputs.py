@@ -73,7 +73,7 @@ def show(result: Result, as_json: bool) -> None:
 
 def show_benchmark(timed: dict[str, Any]) -> None:
     gpu, machine = timed["gpu"], timed["machine"]
-    print(words.printable(f"\nCPU: {machine['processor']}, {machine['threads']} threads."))
+    print("\n" + words.printable(f"CPU: {machine['processor']}, {machine['threads']} threads."))
     if gpu is None:
         print("GPU: none that works, so there are no GPU times.")
     else:

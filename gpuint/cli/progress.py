@@ -19,7 +19,7 @@ from gpuint.solver.monitor import Progress
 BAR_AFTER_SECONDS = 1.0
 """A shorter wait needs no explaining."""
 LINE_SECONDS = 10.0
-"""Often enough to tell a live job from a dead one, and under the 15 s that the manual promises."""
+"""Often enough to tell a live job from a dead one, and seldom enough to keep a log short."""
 
 
 class _Status:

@@ -14,8 +14,8 @@ from gpuint.solver.batching import Span, Sums, add_up, groups_of, power_of_two, 
 from gpuint.solver.cache import Cache
 from gpuint.solver.tasks import Job, Task
 
-_LEAST_BATCH_ARCS = 12_000
-"""Summed over a batch's evaders. With fewer, the 0.3 ms of Python for a batch would exceed its compiled work."""
+_LEAST_BATCH_ARCS = 64_000
+"""Summed over a batch's evaders. With fewer, threads queue for the GIL: Anaheim's table took half as long again."""
 _MOST_BATCH_ARCS = 128_000
 """With more, a batch's arrays leave the cache between its stages."""
 _FULL_LANES = 8
@@ -59,8 +59,6 @@ class LocalRunner:
 
     def _batch_size(self, evaders: int) -> int:
         arcs, backend = len(self._data.arcs), self.backend
-        if not backend.uses_threads:
-            return 1
         most = max((backend.batch_arcs or _MOST_BATCH_ARCS) / arcs, _FULL_LANES * self._data.many_evaders)
         if backend.batch_arcs:
             return power_of_two(min(most, backend.batch_room / backend.evader_bytes))
