@@ -144,5 +144,5 @@ class State:
     @property
     def nbytes(self) -> int:
         _, dist, _, prob = self.routing
-        own = (2 + 2 * self._blocked) * prob.nbytes + (1 + self.batch.use_hops) * dist.nbytes + 17 * len(self.hit)
+        own = (2 + 2 * self._blocked) * prob.nbytes + (1 + self.batch.use_hops) * dist.nbytes + 25 * len(self.hit)
         return own + sum(system.nbytes for system in self._systems())

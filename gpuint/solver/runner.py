@@ -85,7 +85,8 @@ class LocalRunner:
         )
         size = self._batch_size(sum(span.stop - span.start for span in spans))
         spans = [part for span in spans for part in span.split(size)]
-        each = size * backend.evader_bytes + (evaluator.batch_bytes if evaluator else 0)
+        sums = 24 * len(task.candidates) * (2 + len(spans).bit_length())  # those that wait to be added
+        each = size * backend.evader_bytes + (evaluator.batch_bytes + sums if evaluator else 0)
         at_once = max(1, min(self._at_once, len(spans), (backend.room + backend.evader_bytes) // each))
 
         uneven = len(spans) % at_once and len(spans) < _BATCHES_PER_THREAD * at_once

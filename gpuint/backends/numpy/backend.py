@@ -47,8 +47,8 @@ class NumpyBackend(Backend):
 class _Evaluator:
     def __init__(self, backend: NumpyBackend, mode: Mode) -> None:
         self._pattern, self._mode, self.batch_bytes = backend.host.pattern, mode, backend.room
-        # The bytes for each of: the changed rows, the columns of N, the stacks, and the sums over evaders.
-        self._share = max(0, int(backend.room - 2 * self._pattern.factor_bytes)) // 4
+        # The bytes for each of the changed rows, the columns of N and the stacks; the rest is for copies of them.
+        self._share = max(0, int(backend.room - 2 * self._pattern.factor_bytes)) // 6
 
     def gains(self, request: Request) -> Answer:
         step, factor, _, _, poll = request
