@@ -79,8 +79,10 @@ def _complete(planner: Planner, name: str) -> Plan:
     while (available := np.flatnonzero(planner.affordable(plan) & ~barred)).size:
         planner.monitor.tell("Completing", planner.spent(plan), planner.options.budget)
         scale = np.minimum(1.0, now / np.where(before > 0, before, np.inf))
-        keys = [now] if ranking is None else [now, ranking.gain * scale, ranking.cut * scale * engine.by_cost]
-        candidate = int(available[np.lexsort([descending((key / planner.price)[available]) for key in keys])[0]])
+        for key in [now] if ranking is None else [ranking.cut * scale * engine.by_cost, ranking.gain * scale, now]:
+            place = descending(key[available] / planner.price[available])
+            available = available[place == place.min()]
+        candidate = int(available[0])
         if planner.options.keep_connected and engine.can_cut and not in_time(2 * engine.score_seconds):
             break
         with monitor.until(math.inf):

@@ -46,6 +46,7 @@ class Request(NamedTuple):
     factor: Callable[[], Factor]  # the host's, of step.chain
     weight: Floats | None  # [evaders] if the weighted sum is all that is needed
     threads: int
+    room: int  # bytes on the host, which may keep it from using all the threads
     poll: Poll
 
 
@@ -73,6 +74,7 @@ class Backend(ABC):
 
     name: ClassVar[str]
     uses_threads: ClassVar[bool] = True  # whether its work releases the GIL
+    least_batches_at_once: ClassVar[int] = 1  # more if a batch's thread mostly waits
     batch_arcs: ClassVar[int | None] = None  # evaders times arcs, if it wants large batches however many threads wait
 
     def __init__(self, host: Host, resources: Resources) -> None:

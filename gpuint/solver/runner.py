@@ -43,7 +43,6 @@ class LocalRunner:
         self.backend, self._data, self._resources = choice.load(backend, data, resources), data, resources
         self._groups, self._cache = groups_of(data.problem), Cache(self.backend.cache_bytes)
         self._threads = resources.threads if self.backend.uses_threads else 1
-        self._at_once = max(2, self._threads) if self.backend.batch_arcs else self._threads  # one may wait for a GPU
         self._batches: dict[Span, Batch] = {}
 
     @property
@@ -87,15 +86,24 @@ class LocalRunner:
         spans = [part for span in spans for part in span.split(size)]
         sums = 24 * len(task.candidates) * (2 + len(spans).bit_length())  # those that wait to be added
         each = size * backend.evader_bytes + (evaluator.batch_bytes + sums if evaluator else 0)
-        at_once = max(1, min(self._at_once, len(spans), (backend.room + backend.evader_bytes) // each))
+        at_once = max(
+            1,
+            min(
+                max(self._threads, backend.least_batches_at_once),
+                len(spans),
+                (backend.room + backend.evader_bytes) // each,
+            ),
+        )
 
         uneven = len(spans) % at_once and len(spans) < _BATCHES_PER_THREAD * at_once
         if evaluator and uneven and not backend.batch_arcs and len(self._data.arcs) > _SHARED_ABOVE_ARCS:
             at_once = 1  # all threads take each batch's candidates instead
 
+        room = (backend.room + backend.evader_bytes) // at_once - size * backend.evader_bytes - sums
+        means = max(1, self._threads // at_once), room
+
         def work(span: Span, poll: Poll) -> Sums:
-            threads = max(1, self._threads // at_once)
-            return task.compute(Job(task, span, self._batch(span), backend.host, self._cache, evaluator, threads, poll))
+            return task.compute(Job(task, span, self._batch(span), backend.host, self._cache, evaluator, *means, poll))
 
         with serial_blas(), closing(in_order(work, spans, at_once, poll)) as results:
             return add_up(spans, results)

@@ -41,6 +41,7 @@ class Job(NamedTuple):
     cache: Cache
     evaluator: Evaluator | None
     threads: int
+    room: int
     poll: Poll
 
     @contextmanager
@@ -135,7 +136,7 @@ def _evaluate(job: Job, step: Step, system: System, weight: Floats | None) -> An
     if job.evaluator is None:  # the plan was solved by iteration, so there is no factorisation to start from
         cut, _, rise = Gains.zeros(*step.wanted.shape)
         return Answer(Gains(cut, np.where(step.wanted, np.nan, 0.0), rise), "")
-    return job.evaluator.gains(Request(step, lambda: system.factor, weight, job.threads, job.poll))
+    return job.evaluator.gains(Request(step, lambda: system.factor, weight, job.threads, job.room, job.poll))
 
 
 def _solve_from_scratch(job: Job, state: State, result: Gains) -> None:

@@ -40,6 +40,7 @@ class CupyBackend(Backend):
 
     name = "cupy"
     batch_arcs = 200_000  # some 10^5 blocks to a launch; and the device waits only 20 ms for the first batch
+    least_batches_at_once = 2
     host: CompiledHost
 
     def __init__(self, data: ArcData, resources: Resources, host: CompiledHost | None = None) -> None:
@@ -162,7 +163,7 @@ class _Evaluator:
                 _log.info("The GPU ran out of memory. Going on within %s.", format_size(self._room))
 
     def _gains(self, stream: Stream, request: Request, room: int) -> Gains:
-        step, _, weight, threads, poll = request
+        step, _, weight, threads, _, poll = request
         (evaders, asked), each, share = step.wanted.shape, self._backend.evader_device_bytes(self._mode), 0.0
         room -= 48 * evaders * asked
         at_once = max(1, min(evaders, room // 2 // each))

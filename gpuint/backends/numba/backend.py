@@ -42,7 +42,7 @@ _KEPT_BYTES = 1 << 25
 _FRONT_NANOSECONDS = {1: (100.0, 1.5, 0.1), 8: (12.0, 0.25, 0.04)}
 """By lanes, a candidate's share of the time for a front, an entry and a multiply-add.
 
-On six cities, a step took as long with these at a quarter, and longer with them doubled.
+On six cases, a step took as long with these at a quarter, and longer with them doubled.
 """
 
 _log = logging.getLogger("gpuint")
@@ -97,14 +97,14 @@ class _Evaluator:
     """Its methods depend on the memory for one thread alone. So more threads change no result."""
 
     def __init__(self, backend: NumbaBackend, mode: Mode, many: bool) -> None:
-        self._nodes, self._arcs, self._room = backend.arcs.nodes, len(backend.arcs), backend.room
+        self._nodes, self._arcs = backend.arcs.nodes, len(backend.arcs)
         self._graph, self._candidates = backend.host.graph, backend.host.data.candidates.count
         self._exact, self._labels = mode != Mode.ESTIMATE, mode == Mode.LOW_RANK
         self._symbolic = symbolic = backend.host.symbolic if self._exact else _no_fronts()
         self._lanes, self._dense, self._updates = 1, 0, False
         self.least_bytes = self.batch_bytes + 8 * symbolic.factor_size  # the plan's own factor is held as well
         if self._exact:  # each is taken if it needs at most half of what is spare
-            spare = self._room - self.least_bytes
+            spare = backend.room - self.least_bytes
             self._dense = int(np.clip(spare // 128, 512, _DENSE_SIZE)) * self._labels
             spare -= DenseWorkspace.bytes_for(self._nodes, self._dense)
             self._updates = (many or useful_lanes(symbolic) == 1) and 8 * symbolic.update_size <= spare // 2
@@ -130,12 +130,12 @@ class _Evaluator:
         return 8 * shared + self._thread_bytes
 
     @cached_property
-    def _unfilled(self) -> tuple[HeavyPaths, Floats]:
+    def _paths_and_cost(self) -> tuple[HeavyPaths, Floats]:
         cost = self._symbolic.column_cost(*_FRONT_NANOSECONDS[self._lanes])
         return pack(HeavyPaths.of(self._symbolic.tree)), np.append(0.0, np.cumsum(cost))
 
     def _new_factor(self) -> Factored:
-        symbolic, (paths, cost) = self._symbolic, self._unfilled
+        symbolic, (paths, cost) = self._symbolic, self._paths_and_cost
         inverse = Inverse(symbolic.tree.column, paths, Labels.empty(symbolic.label_size * self._labels))
         lu = LU.of(symbolic, 1, 1, keep_updates=self._updates)
         return pack(Factored(symbolic.packed_fronts, lu, inverse, cost, self._exact, self._labels))
@@ -145,16 +145,8 @@ class _Evaluator:
         repair = RankedGraph.empty(nodes, arcs), ChangedRows.empty(nodes, arcs)
         solve = DenseWorkspace.empty(nodes, self._dense), FrontWorkspace.of(self._symbolic, self._lanes)
         more = Queue.empty(nodes * self._exact, self._lanes), SweepWorkspace.empty(nodes * self._exact)
-        return pack(
-            Workspace(
-                *repair,
-                *solve,
-                *more,
-                np.empty(self._candidates, np.int32),
-                np.empty(self._candidates + 1),
-                np.empty(nodes + 2, np.int32),
-            )
-        )
+        order = np.empty(self._candidates, np.int32), np.empty(self._candidates + 1), np.empty(nodes + 2, np.int32)
+        return pack(Workspace(*repair, *solve, *more, *order))
 
     @contextmanager
     def _borrow(self, threads: int) -> Iterator[_Memory]:
@@ -168,8 +160,8 @@ class _Evaluator:
 
     def gains(self, request: Request) -> Answer:
         """Small evaders are shared out among the threads if there are enough; otherwise each one's candidates are."""
-        step, _, _, threads, poll = request
-        (evaders, asked), spare = step.wanted.shape, max(0, self._room - 8 * self._symbolic.factor_size)
+        step, _, _, threads, room, poll = request
+        (evaders, asked), spare = step.wanted.shape, max(0, room - 8 * self._symbolic.factor_size)
         result = Gains.zeros(evaders, asked)
         packed, out = pack(step._replace(graph=self._graph)), pack(result)
 

@@ -51,7 +51,7 @@ class _Evaluator:
         self._share = max(0, int(backend.room - 2 * self._pattern.factor_bytes)) // 6
 
     def gains(self, request: Request) -> Answer:
-        step, factor, _, _, poll = request
+        step, factor, *_, poll = request
         result, graph, evaders = Gains.zeros(*step.wanted.shape), step.graph, step.rule.evaders
         anchor = graph.tail[graph.member[np.minimum(graph.member_ptr[step.candidate], graph.arcs - 1)]]
         for e in range(evaders):
