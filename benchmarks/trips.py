@@ -73,14 +73,20 @@ def quality(names: list[str], _: list[str]) -> None:
 
 
 def growth(*_: list[str]) -> None:
-    """Every tenth of Berlin-Center's destinations, against ten times as many."""
+    """860 of Berlin-Center's destinations at once, against the mean of ten tables with every tenth of them."""
     whole = cases.trip_table("Berlin-Center")
-    found = {step: timed(whole.replace(evaders=whole.evaders[:860:step]), "screened") for step in (10, 1)}
-    rows = (
-        [860 // step, f"{brief(taken)} s", f"{taken / found[10][0]:.1f}", f"{ratio:.1f}"]
-        for step, (taken, ratio, _) in found.items()
-    )
-    table(["evaders", "screened", "relative", "in plain evaluations"], rows)
+    tenths = [whole.replace(evaders=whole.evaders[start:860:10]) for start in range(10)]
+    whole = whole.replace(evaders=whole.evaders[:860])
+
+    def row(budget: int, algorithm: str) -> list[str]:
+        def taken(problem: gpuint.Problem) -> float:
+            return seconds(lambda: gpuint.solve(problem, budget, algorithm, "numba", threads=_THREADS))
+
+        before, large, after = sum(map(taken, tenths[:5])), taken(whole), sum(map(taken, tenths[5:]))
+        small = (before + after) / len(tenths)
+        return [f"{algorithm}, budget {budget}", f"{brief(small)} s", f"{brief(large)} s", f"{large / small:.1f}"]
+
+    table(["solve", "86 evaders", "860 evaders", "ratio"], (row(*each) for each in ((1, "greedy"), (10, "screened"))))
 
 
 def command(*flags: str) -> list[Any]:

@@ -8,13 +8,12 @@ from contextlib import contextmanager
 from typing import Any
 
 from gpuint._errors import BackendError, InputError
+from gpuint._resources import INTERPRETER_BYTES
 
 _CONNECT_SECONDS = 15
 """Long enough for a scheduler that is just starting."""
 _USABLE_MEMORY = 0.6
 """Dask's own target: above this share of its limit a worker spills, and at 0.8 it pauses."""
-_INTERPRETER_BYTES = 250_000_000
-"""What a worker holds once Dask, SciPy and the compiled kernels are loaded."""
 
 
 @contextmanager
@@ -48,4 +47,4 @@ def send(client: Any, value: Any, name: str) -> Any:
 def worker_memory(worker: Any) -> int | None:
     """What a worker's limit leaves for working arrays, beside the interpreter; None if it has no limit."""
     limit = worker.memory_manager.memory_limit
-    return max(limit // 8, int(_USABLE_MEMORY * limit) - _INTERPRETER_BYTES) if limit else None
+    return max(limit // 8, int(_USABLE_MEMORY * limit) - INTERPRETER_BYTES) if limit else None

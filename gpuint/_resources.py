@@ -14,6 +14,8 @@ from gpuint import _checks
 from gpuint._errors import InputError, TooLargeError
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+INTERPRETER_BYTES = 250_000_000
+"""What a process holds once SciPy, the compiled kernels and a city's network are loaded."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,11 @@ class Resources:
             machine_memory() // 2 if memory is None else parse_size(memory),
             machine_cores() if threads is None else _checks.whole(threads, "threads", least=1),
         )
+
+    @property
+    def reserved(self) -> int:
+        """The part of the budget that is left to the interpreter, unless the job cannot be done without it."""
+        return min(INTERPRETER_BYTES, 3 * self.memory // 4)
 
     def require(self, size: float, job: str, alternative: str) -> None:
         """Refuse a job that needs more bytes than the budget."""

@@ -22,6 +22,8 @@ _SHORTLIST = 40
 
 Each later round may solve four times as many. With few evaders they cost little, so a first round is always full.
 """
+_TABLE_SHORTLIST = 96
+"""In a trip table most evaders never meet a given candidate, so this many cost what those do, and save a round."""
 _DEAR_ABOVE_ARCS = 200_000
 _DEAR_ROUNDS = (14, 10)
 """On a network that large, or one that fills in, each candidate takes about a whole solve, so only these are solved."""
@@ -71,13 +73,13 @@ class _Step:
         self._hopes = Hopes(self._engine.data, self._engine.crossings(planner.whole(plan)), planner.carried)
         self._affordable, self._tie = planner.affordable(plan), TIE * planner.score(plan).total
         self._cuts_win = self._engine.by_cost and self._engine.can_cut and not planner.options.keep_connected
-        self._least = 1 if carries else _SHORTLIST
+        self._least, self._most = (1, _TABLE_SHORTLIST) if carries else (_SHORTLIST, _SHORTLIST)
         self._dear = len(self._engine.arcs) > _DEAR_ABOVE_ARCS or self._engine.fills_in
 
     def choose(self) -> int | None:
         engine, planner, hopes = self._engine, self._planner, self._hopes
         self._estimate(_Bar(*(_SAFETY * each for each in self._likely_best())))
-        for most in _DEAR_ROUNDS if self._dear else (_SHORTLIST * 4**turn for turn in count()):
+        for most in _DEAR_ROUNDS if self._dear else (self._most * 4**turn for turn in count()):
             chosen = self._shortlist(most)
             if len(chosen):
                 self._solve(chosen, _NEGLIGIBLE)

@@ -86,20 +86,15 @@ class LocalRunner:
         spans = [part for span in spans for part in span.split(size)]
         sums = 24 * len(task.candidates) * (2 + len(spans).bit_length())  # those that wait to be added
         each = size * backend.evader_bytes + (evaluator.batch_bytes + sums if evaluator else 0)
-        at_once = max(
-            1,
-            min(
-                max(self._threads, backend.least_batches_at_once),
-                len(spans),
-                (backend.room + backend.evader_bytes) // each,
-            ),
-        )
+        free = backend.room + backend.evader_bytes
+        most = max(self._threads, backend.least_batches_at_once)
+        at_once = max(1, min(most, len(spans), (free - self._resources.reserved) // each))
 
         uneven = len(spans) % at_once and len(spans) < _BATCHES_PER_THREAD * at_once
         if evaluator and uneven and not backend.batch_arcs and len(self._data.arcs) > _SHARED_ABOVE_ARCS:
             at_once = 1  # all threads take each batch's candidates instead
 
-        room = (backend.room + backend.evader_bytes) // at_once - size * backend.evader_bytes - sums
+        room = free // at_once - size * backend.evader_bytes - sums
         means = max(1, self._threads // at_once), room
 
         def work(span: Span, poll: Poll) -> Sums:
