@@ -21,9 +21,11 @@ def write(folder: Path, edges: float) -> dict[str, tuple[Path, dict[str, Any]]]:
     network = cases.grid(edges)
     numbered = pa.table({"source": network.tails + 1, "target": network.heads + 1, "cost": network.cost.round(4)})
     names = {end: pc.binary_join_element_wise("n", numbered[end].cast(pa.string()), "") for end in ("source", "target")}
+    ways = pa.array(np.where((network.tails + network.heads) % 7 < 2, "yes", "no"))  # both directions are listed
     files = {
         "CSV": ("source,target,cost", numbered, ",", "edges.csv"),
         "CSV, text labels": ("source,target,cost", pa.table(names | {"cost": numbered["cost"]}), ",", "named.csv"),
+        "CSV, with `oneway`": ("source,target,cost,oneway", numbered.append_column("oneway", ways), ",", "ways.csv"),
         "DIMACS": (
             f"p sp {network.n_nodes} {network.n_edges}",
             numbered.add_column(0, "a", pa.repeat("a", len(numbered))),

@@ -21,6 +21,7 @@ from gpuint.examples import paper_grid as paper_grid
 from gpuint.io.evaders import read_evaders as read_evaders
 from gpuint.io.network import Network as Network
 from gpuint.io.read import read_network as read_network
+from gpuint.io.saved_plan import find_plan as find_plan
 from gpuint.io.trips import read_trips as read_trips
 from gpuint.model.evaders import Evader as Evader
 from gpuint.model.evaders import FixedChain as FixedChain

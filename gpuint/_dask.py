@@ -2,16 +2,19 @@
 
 import pickle
 import secrets
+import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from gpuint._errors import BackendError, InputError
+from gpuint._errors import BackendError, GpuintError, InputError, notify
 from gpuint._resources import INTERPRETER_BYTES
 
 _CONNECT_SECONDS = 15
 """Long enough for a scheduler that is just starting."""
+_CLOSE_SECONDS = 2
+"""Only a scheduler that is gone takes longer to part from."""
 _USABLE_MEMORY = 0.6
 """Dask's own target: above this share of its limit a worker spills, and at 0.8 it pauses."""
 
@@ -30,8 +33,67 @@ def connected(address: str | None) -> Iterator[Any]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {address} ({error}). Check that it runs there.") from None
-    with client:
+    try:
         yield client
+    finally:
+        with suppress(Exception):  # the scheduler may be gone
+            client.close(timeout=_CLOSE_SECONDS)
+
+
+def lost(error: BaseException | str, cure: str) -> BackendError:
+    reason = error if isinstance(error, str) else f"{type(error).__name__}: {error}"
+    return BackendError(f"The Dask cluster was lost ({reason.strip().partition(chr(10))[0][:200]}). {cure}")
+
+
+class Watch:
+    """Keeps an eye on a cluster while the client waits for it."""
+
+    def __init__(self, client: Any, cure: str) -> None:
+        self._client, self._cure = client, cure
+        self._checked = self._seen = time.monotonic()
+        self._told = False
+
+    def workers(self) -> dict[str, int]:
+        """Each one's threads."""
+        if self._client.status != "running":
+            raise lost("its scheduler no longer answers", self._cure)
+        with self.guarded():
+            return self._client.nthreads()
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """A call to a scheduler that has died fails in many ways."""
+        try:
+            yield
+        except GpuintError:
+            raise
+        except Exception as error:
+            raise lost(error, self._cure) from None
+
+    def seconds_alone(self) -> float:
+        """For how long there has been no worker. The user is told."""
+        if time.monotonic() - self._checked > 1:
+            self._checked = time.monotonic()
+            if self.workers():
+                self._seen, self._told = self._checked, False
+            elif not self._told:
+                self._told, address = True, getattr(self._client.scheduler, "address", "ADDRESS")
+                notify(f"Waiting, as the Dask cluster has no worker. Start one with: dask worker {address}")
+        return self._checked - self._seen
+
+
+def cancellation() -> Callable[[], bool]:
+    """In a task on a worker: a test of whether the client no longer wants it. Dask cannot stop a running task."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    key = worker.get_current_task()
+
+    def cancelled() -> bool:
+        state = worker.state.tasks.get(key)
+        return state is None or state.state == "cancelled" or worker.status.name in ("closing", "closed")
+
+    return cancelled
 
 
 def send(client: Any, value: Any, name: str) -> Any:

@@ -1,5 +1,6 @@
-"""The errors and the warning that gpuint raises on purpose."""
+"""The errors, warnings and notices that gpuint gives on purpose."""
 
+import logging
 import warnings
 
 
@@ -39,3 +40,8 @@ class WriteError(InputError):
 
 def warn(message: str) -> None:
     warnings.warn(message, GpuintWarning, stacklevel=3)
+
+
+def notify(message: str) -> None:
+    """Say how something was understood. The command prints it, and a program finds it in the log."""
+    logging.getLogger("gpuint").info("%s", message)

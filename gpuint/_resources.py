@@ -7,13 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import Any
 
-from gpuint import _checks
+from gpuint import _cgroups, _checks
 from gpuint._errors import InputError, TooLargeError
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 INTERPRETER_BYTES = 250_000_000
 """What a process holds once SciPy, the compiled kernels and a city's network are loaded."""
 
@@ -71,19 +69,16 @@ def machine_memory() -> int:
         import psutil
 
         total = psutil.virtual_memory().total
-    for path in _CGROUP_LIMITS:
-        with suppress(OSError, ValueError):
-            total = min(total, int(Path(path).read_text()))
-    return total
+    return int(min(total, _cgroups.memory()))
 
 
 def machine_cores() -> int:
     """The cores that this process may run on, within a container's quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, max(1, round(int(quota) / int(period))))
-    return cores
+    return max(1, round(min(cores, _quota())))
+
+
+_quota = cache(_cgroups.cores)
 
 
 class _SerialBlas:

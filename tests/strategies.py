@@ -1,4 +1,4 @@
-"""Small awkward problems: zero costs, ties, parallel edges, loops, zones, closed edges and dead ends."""
+"""Small awkward problems: zero costs, ties, parallel edges, loops, zones, closed and two-way edges, dead ends."""
 
 from hypothesis import assume, note
 from hypothesis import strategies as st
@@ -25,7 +25,9 @@ def networks(draw, costs=COSTS, most=7):
     ends = [(k, draw(st.integers(max(0, k - 2), k - 1))) for k in range(1, count)]
     ends = draw(st.permutations(ends + draw(st.lists(st.tuples(node, node), min_size=count - 1, max_size=2 * count))))
     cost, evasion = _each(draw, costs, len(ends)), _each(draw, (1, 1, 0.9, 0.5, 0.25, 0.99, 0), len(ends))
-    options = {"directed": draw(st.integers(0, 3)) < 3, "zones": draw(st.lists(node, max_size=1))}
+    kind, options = draw(st.integers(0, 5)), {"zones": draw(st.lists(node, max_size=1))}
+    options["directed"] = _each(draw, (True, False), len(ends)) if kind > 3 else kind < 3
+    options |= {"reverse_cost": _each(draw, costs, len(ends))} if kind == 5 else {}
     return quietly(gpuint.Network, *zip(*ends, strict=True), cost, evasion, **options)
 
 
@@ -37,9 +39,9 @@ def evaders(draw, network, name, lams):
         model = gpuint.FixedChain(_each(draw, (1, 0.5, 0.2, 3), network.n_edges))
     else:
         model = (kinds.get(name) or draw(st.sampled_from(list(kinds.values()))))(lam)
-    ends = zip(network.tails.tolist(), network.heads.tolist(), network.cost, network.evasion, strict=True)
+    tails, heads, evasion = network.tails.tolist(), network.heads.tolist(), [*network.evasion] * 2
+    ends = zip(tails + heads, heads + tails, [*network.cost, *network.reverse_cost], evasion, strict=True)
     ends = [(a, b) for a, b, cost, evasion in ends if cost < INF and (evasion or type(model) is not gpuint.LeastRisk)]
-    ends += [] if network.directed else [(b, a) for a, b in ends]
     able = set(reference.least(target, [(a, b, 1) for a, b in ends if b == target or b not in network.zones])) - {
         target
     }
@@ -66,7 +68,15 @@ def problems(draw, model=None, objective=None, interdict=None, removal=None, cos
         objective or draw(st.sampled_from(["cost", "capture"])),
         interdict or draw(st.sampled_from(["edges", "roads", "nodes"])),
     )
-    edges = (network.tails, network.heads, network.cost, network.evasion, problem.penalty, problem.detection)
+    edges = (
+        network.tails,
+        network.heads,
+        network.cost,
+        network.reverse_cost,
+        network.evasion,
+        problem.penalty,
+        problem.detection,
+    )
     note(f"{network} zones {network.zones} {problem.evaders}\n{list(zip(*(e.tolist() for e in edges), strict=True))}")
     return problem
 

@@ -24,10 +24,12 @@ class Journal:
         self.depth = 0  # how many decisions are being made, one within another
 
     @classmethod
-    def on_disk(cls, path: store.FilePath, fingerprint: str) -> "Journal":
+    def on_disk(cls, path: store.FilePath, fingerprint: str, hint: str) -> "Journal":
         """A journal kept in a checkpoint file, which must belong to the problem with this fingerprint."""
         store.check_writable(path)
-        return cls(read_checkpoint(path, fingerprint), lambda entries: write_checkpoint(path, fingerprint, entries))
+        return cls(
+            read_checkpoint(path, fingerprint, hint), lambda entries: write_checkpoint(path, fingerprint, entries)
+        )
 
     def recall(self, key: str, decide: Callable[[], Any]) -> Any:
         """Only an outermost decision is saved at once: saving one within it would put off saving that."""
@@ -49,13 +51,14 @@ class Journal:
             self._due = now + _WORK_PER_SAVE * (now - start)
 
 
-def read_checkpoint(path: store.FilePath, fingerprint: str) -> Entries:
+def read_checkpoint(path: store.FilePath, fingerprint: str, hint: str = "") -> Entries:
     if not Path(path).exists():
         return {}
     data = store.read_json(path, "checkpoint")
     if data.get("problem") != fingerprint or not isinstance(data.get("entries"), dict):
         raise InputError(
             f"The checkpoint {path} belongs to another network or problem. Name a new file, or restore the inputs."
+            + hint
         )
     return data["entries"]
 

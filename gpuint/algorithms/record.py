@@ -7,11 +7,12 @@ from typing import Any
 
 from gpuint._arrays import Floats
 from gpuint._version import __version__
+from gpuint.algorithms.members import describe_members
 from gpuint.algorithms.planner import Found, Options, Planner
 from gpuint.algorithms.result import Facts, Member, Outcome, Result
 from gpuint.model.evaders import Evader, FixedChain
 from gpuint.model.identity import digest
-from gpuint.model.network import network_fingerprint, provenance
+from gpuint.model.network import directions_of, network_fingerprint, provenance
 from gpuint.model.problem import Problem, problem_fingerprint
 
 LAZY_ABOVE_ARCS = 250_000
@@ -37,6 +38,7 @@ def make_result(planner: Planner, algorithm: str, found: Found, stopped_by: str 
             outcomes[size] = outcome(size)
     if not found.complete or (None in outcomes and not lazy):
         stopped_by = stopped_by or "time_limit"
+    whole = options.existing + plan
     kind = (algorithm, backend, problem.objective, problem.interdict)
     return Result(
         Facts(
@@ -52,7 +54,7 @@ def make_result(planner: Planner, algorithm: str, found: Found, stopped_by: str 
         [Member(c, problem.label(c), tuple(problem.edges(c)), float(problem.price[c])) for c in plan],
         outcomes,
         lambda: {
-            "inputs": describe(problem) | _settings(options),
+            "inputs": describe(problem) | _settings(options) | {"members": describe_members(problem, whole)},
             "versions": versions("cupy" if engine.work_shares else backend),
         },
         outcome if lazy else None,
@@ -61,7 +63,7 @@ def make_result(planner: Planner, algorithm: str, found: Found, stopped_by: str 
 
 def describe(problem: Problem) -> dict[str, Any]:
     network = problem.network
-    size = {"nodes": network.n_nodes, "edges": network.n_edges, "directed": network.directed}
+    size = {"nodes": network.n_nodes, "edges": network.n_edges} | directions_of(network)
     return {
         "network": provenance(network) | size | {"fingerprint": network_fingerprint(network)},
         "evaders": [_evader(evader) for evader in problem.evaders],

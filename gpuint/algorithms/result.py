@@ -194,12 +194,14 @@ def _gain(before: Outcome | None, after: Outcome | None) -> float | None:
     return after.value - before.value
 
 
+def hashable(label: Any) -> Any:
+    """JSON has made lists of tuples."""
+    return tuple(map(hashable, label)) if isinstance(label, list) else label
+
+
 def _restore(data: dict[str, Any], where: str) -> Result:
     def outcome(record: dict[str, Any], keys: tuple[str, ...]) -> Outcome | None:
         return None if record[keys[0]] is None else Outcome(*(float(record[key]) for key in keys))
-
-    def hashable(label: Any) -> Any:
-        return tuple(map(hashable, label)) if isinstance(label, list) else label
 
     try:
         numbers = {key: None if data[key] is None else float(data[key]) for key in ("budget", "bound", "gap")}

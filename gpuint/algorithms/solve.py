@@ -20,6 +20,8 @@ from gpuint.algorithms.screened import screened
 from gpuint.algorithms.search import search, steps_for
 from gpuint.algorithms.time_limit import best_so_far, within_limit
 from gpuint.io.store import FilePath
+from gpuint.model.candidates import mention_connectors
+from gpuint.model.network import old_reading_hint
 from gpuint.model.problem import Problem, candidates_of, problem_fingerprint
 from gpuint.solver.engine import Engine
 from gpuint.solver.machine import Machine
@@ -98,17 +100,22 @@ def solve_on(
     """``entries`` join the journal. If ``valued``, the values before and after are computed even on a huge network."""
     require_problem(problem)
     options = replace(options, existing=candidates_of(problem).plan(existing, "existing plan"))
-    journal = Journal() if checkpoint is None else Journal.on_disk(checkpoint, problem_fingerprint(problem))
+    hint = old_reading_hint(problem.network, "it")
+    journal = Journal() if checkpoint is None else Journal.on_disk(checkpoint, problem_fingerprint(problem), hint)
     journal.entries |= entries
     with machine.engine(problem, monitor, expected_steps(problem, options.budget, algorithm)) as engine:
         result = run(Planner(engine, options, journal), algorithm, cut_short=LAM_CUT_SHORT in entries)
         if valued:
-            _ = result.baseline, result.value
+            try:
+                _ = result.baseline, result.value
+            except KeyboardInterrupt as interrupt:  # the plan is whole, and only lacks its value
+                raise Interrupted(result) from interrupt
+    mention_connectors(candidates_of(problem), result.plan, "chosen")
     return result
 
 
 def expected_steps(problem: Problem, budget: float, algorithm: str) -> float:
-    members = min(problem.n_candidates, budget / float(problem.price.min()))
+    members = min(problem.n_candidates, float(budget) / float(problem.price.min()))
     if algorithm == "exact" and members >= 2:
         return np.inf
     return members + steps_for(problem, members) * (algorithm == "search")

@@ -8,12 +8,16 @@ import numpy as np
 from gpuint import _checks
 from gpuint._arrays import Bools, Floats, Ints
 from gpuint._errors import TooLargeError
+from gpuint._resources import Resources, format_size
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.batch import Batch
 from gpuint.chain.routing import route
 from gpuint.chain.step import row_of
 from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.solver.solver import require_problem
+
+_TRIP_BYTES, _ROUTE_BYTES = 100, 100
+"""A trip's results and the temporaries of one of its steps; and the least for a list of its edges."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +38,16 @@ def simulate(
     seed: int = 0,
     keep_routes: bool = False,
     max_steps: int = 1_000_000,
+    memory: int | str | None = None,
 ) -> Simulation:
     """Sample ``trips`` trips under a plan, each by an evader drawn by weight. The same seed gives the same trips.
 
-    A trip longer than ``max_steps`` is an error, since dropping it would bias the sample.
+    A trip longer than ``max_steps`` is an error, since dropping it would bias the sample. A sample that does not fit
+    in ``memory``, as for :class:`Solver`, is refused.
     """
     require_problem(problem)
     trips, max_steps = _checks.whole(trips, "trips", least=1), _checks.whole(max_steps, "max_steps", least=1)
+    require_room(trips, memory, keep_routes=keep_routes)
     random, data = np.random.default_rng(_checks.whole(seed, "The seed")), ArcData(problem)
     hit = data.hit(data.candidates.plan(plan))
     routes: list[list[int]] | None = [[] for _ in range(trips)] if keep_routes else None
@@ -49,6 +56,15 @@ def simulate(
     for number, evader in enumerate(indexed_evaders(problem)):
         _walk(Batch(data, [evader]), hit, np.flatnonzero(who == number), random, max_steps, result)
     return result
+
+
+def require_room(trips: int, memory: int | str | None, *, keep_routes: bool = False) -> None:
+    resources, each = Resources.of(memory, None), _TRIP_BYTES + _ROUTE_BYTES * keep_routes
+    if trips * each > resources.memory - resources.reserved:
+        raise TooLargeError(
+            f"That many simulated trips do not fit in the memory budget of {format_size(resources.memory)}. Raise it "
+            f"(memory=, --memory), or simulate at most {(resources.memory - resources.reserved) // each:,} trips."
+        )
 
 
 def _walk(batch: Batch, hit: Bools, trips: Ints, random: np.random.Generator, limit: int, result: Simulation) -> None:

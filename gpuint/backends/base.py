@@ -80,7 +80,7 @@ class Backend(ABC):
     def __init__(self, host: Host, resources: Resources) -> None:
         self.host, self.arcs, self.resources = host, host.arcs, resources
         self.evader_bytes = _EVADER_BYTES_PER_ARC * (len(self.arcs) + self.arcs.nodes)
-        self.batch_room = int((resources.memory - resources.reserved) * _BATCH_SHARE)
+        self.batch_room = int(resources.memory * _BATCH_SHARE)
         self.cache_bytes = min(int((resources.memory - resources.reserved) * _CACHE_SHARE), _MOST_CACHE_BYTES)
 
     @property

@@ -8,6 +8,7 @@ import sys
 from gpuint import _checks
 from gpuint._errors import BackendError
 from gpuint._resources import Resources
+from gpuint._signals import postponed
 from gpuint.backends.base import NAMES, Backend
 from gpuint.chain.arc_data import ArcData
 
@@ -33,7 +34,8 @@ def obstacle(name: str) -> str | None:
         return probe() or obstacle("numba")
     if name == "numba":
         try:
-            importlib.import_module("numba")
+            with postponed():  # a half-imported Numba would stay broken
+                importlib.import_module("numba")
         except Exception as error:  # a broken install fails in many ways
             return f"Numba cannot be imported ({error}). Install it with: pip install numba"
     return None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Array, Bools, Floats, Ints, sum_by
+from gpuint._arrays import Bools, Floats, Ints, sum_by
 from gpuint._errors import PrecisionError
 from gpuint.chain.step import Graph
 from gpuint.elimination.pattern import Pattern
@@ -36,13 +36,11 @@ class ArcData:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.arcs = topology(problem.network).arcs
+        self._topology = topology(problem.network)
+        self.arcs, self._by_arc = self._topology.arcs, self._topology.by_arc
         self.candidates = candidates_of(problem)
         self.many_evaders = has_many_evaders(problem)
         self._members: dict[int, Ints] = {}
-
-    def _by_arc(self, per_edge: Array) -> Array:
-        return per_edge[self.arcs.edge] if any(per_edge.strides) else np.full(len(self.arcs), per_edge[0])
 
     @cached_property
     def graph(self) -> Graph:
@@ -81,7 +79,7 @@ class ArcData:
 
     @cached_property
     def cost(self) -> ArcValues:
-        free = self._by_arc(self.problem.network.cost)
+        free = self._by_arc(self._topology.cost, self._topology.reverse_cost)
         with np.errstate(over="ignore"):
             hit = self._by_arc(self.problem.penalty)
             total = free.sum() + hit.sum(where=hit < np.inf)

@@ -112,9 +112,8 @@ class Batch:
     @property
     def _given(self) -> Floats:
         assert self.fixed is not None
-        arcs, tail = self.arcs, topology(self.data.problem.network).tail
-        weight = self.fixed.probabilities[arcs.edge]
-        return np.where(arcs.tail == tail[arcs.edge], weight[:, 0], weight[:, 1]) if weight.ndim == 2 else weight
+        given = self.fixed.probabilities
+        return topology(self.data.problem.network).by_arc(*(given.T if given.ndim == 2 else [given]))
 
     @lazy
     def _taken(self) -> Ints:

@@ -1,5 +1,6 @@
 """What the commands do, once their flags are read."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -7,22 +8,28 @@ import numpy as np
 import typer
 
 import gpuint
+from gpuint import _checks
 from gpuint._dask import connected
 from gpuint.algorithms.record import LAZY_ABOVE_ARCS, versions
 from gpuint.algorithms.solve import checked_options, solve_on
+from gpuint.analysis.simulate import require_room
 from gpuint.backends.choice import NAMES
 from gpuint.cli import inputs, outputs
 from gpuint.cli.flags import EvaderFlags, MachineFlags, NetworkFlags, OutputFlags, ProblemFlags
-from gpuint.cli.frame import FAILED, say
+from gpuint.cli.frame import FAILED, quiet_dask
 from gpuint.cli.inputs import Task
 from gpuint.cli.lam import LamFinder
 from gpuint.cli.progress import shown_progress
+from gpuint.cli.streams import OutputLost, answer, say
 from gpuint.io import store
+from gpuint.model.candidates import mention_connectors
+from gpuint.model.problem import candidates_of
 from gpuint.report import canvas, words
 from gpuint.report.spreadsheet import write_candidates
 from gpuint.solver.machine import Machine
 from gpuint.solver.monitor import Monitor
 from gpuint.solver.solver import engine_of
+from gpuint.sweep.driver import sweep_to
 
 _QUANTILES = (5, 25, 50, 75, 95)
 
@@ -55,12 +62,14 @@ def solve(
 ) -> None:
     """One clock, from ``started``, runs for reading, finding lam and solving."""
     options = checked_options(*rules)
+    if scheduler is not None:
+        quiet_dask()
     try:
         with shown_progress("Reading", options.time_limit) as progress, connected(scheduler) as client:
             machine, monitor = Machine(**vars(flags), client=client), Monitor(progress, options.time_limit, started)
             finder = LamFinder(machine, monitor, checkpoint)
             task = inputs.load(file, who, what, finder, draws=outputs.draws(output))
-            outputs.check(output, task.problem, [file.network, file.coordinates, who.evaders, who.trips, checkpoint])
+            outputs.check(output, task.problem, checkpoint)
             valued = values or outputs.draws(output)
             result = solve_on(
                 machine,
@@ -74,50 +83,54 @@ def solve(
                 valued,
             )
     except gpuint.Interrupted as stop:
-        outputs.show(stop.result, output.json)
+        with suppress(OutputLost):
+            outputs.deliver(output, task.problem, stop.result)
         raise
-    outputs.show(result, output.json)
+    outputs.deliver(output, task.problem, result)
     if result.to_dict()["value"] is None:
         say("Add --values to compute it.")
-    outputs.write(output, task.problem, result)
 
 
 def demo(lam: float, budget: int, seed: int, machine: MachineFlags, output: OutputFlags) -> None:
     problem = gpuint.paper_grid(lam, seed=seed)
-    outputs.check(output, problem, [])
+    outputs.check(output, problem)
     rivals = () if output.json else ("greedy", "betweenness")  # only the text mentions them
     with shown_progress("Preparing") as progress:
         best, *others = (
             gpuint.solve(problem, budget, algorithm, progress=progress, **vars(machine))
             for algorithm in ("search", *rivals)
         )
+    outputs.deliver(output, problem, best, shown=False)
     if not output.json:
-        print(f"The paper's grid: 100 nodes, 420 edges, and two evaders with lam {lam:g}.")
-        print(f"Which {budget} edges should get a checkpoint that adds 4.5 to their cost?", flush=True)
+        answer(f"The paper's grid: 100 nodes, 420 edges, and two evaders with lam {lam:g}.")
+        answer(f"Which {budget} edges should get a checkpoint that adds 4.5 to their cost?")
     outputs.show(best, output.json)
     if not output.json:
         greedy, betweenness = (words.number(other.value) for other in others)
-        print(f"The paper's Greedy reaches {greedy}, and its Betweenness {betweenness}.")
-    outputs.write(output, problem, best)
+        answer(f"The paper's Greedy reaches {greedy}, and its Betweenness {betweenness}.")
 
 
 def evaluate(
     task: Task, plan: list[int], trips: int | None, seed: int, machine: MachineFlags, output: OutputFlags
 ) -> None:
+    if trips is not None:
+        require_room(_checks.whole(trips, "The number of trips", least=1), machine.memory)
     with shown_progress("Evaluating"):
         result = gpuint.evaluate(task.problem, plan, existing=task.existing, **vars(machine))
-        spread = (
-            None if trips is None else _spread(gpuint.simulate(task.problem, task.existing + plan, trips, seed=seed))
-        )
+    outputs.deliver(output, task.problem, result, shown=False)
+    spread = None
+    if trips is not None:
+        with shown_progress("Simulating"):
+            whole = task.existing + plan
+            spread = _spread(gpuint.simulate(task.problem, whole, trips, seed=seed, memory=machine.memory))
     if output.json:
-        print(store.to_json(result.to_dict() | ({"simulation": spread | {"seed": seed}} if spread else {})))
+        answer(store.to_json(result.to_dict() | ({"simulation": spread | {"seed": seed}} if spread else {})))
     else:
         outputs.show(result, False)
         if spread:
             shares = f"{words.percent(spread['captured'])} were captured, {words.percent(spread['cut_off'])} cut off"
-            print(f"Of {trips:,} simulated trips {shares}. The costs of those not cut off:", flush=True)
+            answer(f"Of {trips:,} simulated trips {shares}. The costs of those not cut off:")
             outputs.print_table(list(spread["cost"]), [list(map(words.number, spread["cost"].values()))], left=())
-    outputs.write(output, task.problem, result)
 
 
 def _spread(sample: gpuint.Simulation) -> dict[str, Any]:
@@ -138,6 +151,9 @@ def rank(task: Task, by: str, top: int, machine: MachineFlags, as_json: bool, ou
     with shown_progress("Ranking") as progress:
         engine_of(solver).monitor = Monitor(progress, stage="Ranking")
         ranked = gpuint.rank(solver, by, task.existing, top=top or None)
+    if out is not None:
+        write_candidates(out, problem.interdict, "rank", ranked, {by: "score"}, {})
+    mention_connectors(candidates_of(problem), [each.index for each in ranked], "listed")
     if as_json:
         value = (
             None if by == "betweenness" and problem.network.n_edges > LAZY_ABOVE_ARCS else solver.value(task.existing)
@@ -148,38 +164,39 @@ def rank(task: Task, by: str, top: int, machine: MachineFlags, as_json: bool, ou
             "backend": solver.backend,
             "plan": [{"index": c} for c in task.existing],
         }
-        print(
+        answer(
             store.to_json(
                 {"format": store.FORMAT, "kind": "ranking", "by": by} | common | {"ranking": list(map(vars, ranked))}
             )
         )
     else:
-        names = [words.candidate(each.label, problem.interdict, problem.network.directed) for each in ranked]
+        two_way = problem.network.two_way if problem.interdict == "edges" else np.ones(problem.n_candidates, bool)
+        names = [words.candidate(each.label, problem.interdict, not two_way[each.index]) for each in ranked]
         rows = [[str(k + 1), names[k], str(each.index), words.number(each.score)] for k, each in enumerate(ranked)]
         outputs.print_table(["Rank", problem.interdict[:-1].capitalize(), "Number", by.capitalize()], rows)
-    if out is not None:
-        write_candidates(out, problem.interdict, "rank", ranked, {by: "score"})
 
 
 def sweep(
     spec: Path, out: Path, scheduler: str | None, machine: MachineFlags, as_json: bool, plot: Path | None
 ) -> None:
+    if scheduler is not None:
+        quiet_dask()
     if plot is not None:
         canvas.picture_kind(plot)
         if plot.parent.resolve() != out.resolve():
             store.check_writable(plot)
     with shown_progress("Preparing") as progress:
-        done = gpuint.run_sweep(spec, out, scheduler=scheduler, progress=progress, **vars(machine))
+        done = sweep_to(spec, out, [plot] if plot else [], scheduler, None, progress=progress, **vars(machine))
+    if plot is not None and len(done.failed) < len(done.rows):
+        done.plot(plot)
     if as_json:
-        print(store.to_json({"format": store.FORMAT, "kind": "sweep table", "table": done.table, "runs": done.rows}))
+        answer(store.to_json({"format": store.FORMAT, "kind": "sweep table", "table": done.table, "runs": done.rows}))
     else:
-        print(
+        answer(
             words.printable(f"{len(done.rows) - len(done.failed)} of {len(done.rows)} runs succeeded. See {done.table}")
         )
     for error, run in {row["error"]: row["run"] for row in reversed(done.failed)}.items():
         say(f"{run} failed: {error}")
-    if plot is not None and len(done.failed) < len(done.rows):
-        done.plot(plot)
     if done.failed:
         raise typer.Exit(FAILED)
 
@@ -194,11 +211,11 @@ def doctor(as_json: bool, bench: bool) -> None:
     installed = versions(NAMES[-1])
     if as_json:
         report = {"format": store.FORMAT, "kind": "diagnosis", "backends": [each._asdict() for each in found]}
-        print(store.to_json(report | {"versions": installed} | ({"bench": timed} if timed else {})))
+        answer(store.to_json(report | {"versions": installed} | ({"bench": timed} if timed else {})))
     else:
-        print(", ".join(map(" ".join, installed.items())))
+        answer(", ".join(map(" ".join, installed.items())))
         for each in found:
-            print(words.printable(f"{each.backend}: {each.status}. {each.detail}"), flush=True)
+            answer(words.printable(f"{each.backend}: {each.status}. {each.detail}"))
         if timed:
             outputs.show_benchmark(timed)
     disagree = timed and not all(row["agrees"] for case in timed["cases"] for row in case["backends"])

@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -92,7 +92,7 @@ def evaluate(
     *,
     plan: Plan = None,
     at: At = None,
-    simulate: Annotated[int | None, flag("TRIPS", "Also sample this many trips, for the spread of costs.")] = None,
+    simulate: Annotated[float | None, flag("TRIPS", "Also sample this many trips, for the spread of costs.")] = None,
     seed: Annotated[int, flag("N", "The seed of the simulation.")] = 0,
     who: EvaderFlags,
     what: ProblemFlags,
@@ -104,8 +104,10 @@ def evaluate(
     from gpuint.cli import actions, inputs, outputs
 
     task = actions.load(file, who, what, machine, draws=outputs.draws(output))
-    outputs.check(output, task.problem, [file.network, file.coordinates, who.evaders, who.trips])
-    actions.evaluate(task, inputs.candidates(task.problem, plan, at), simulate, seed, machine, output)
+    chosen = inputs.candidates(task.problem, plan, at)
+    outputs.check(output, task.problem)
+    trips: Any = int(simulate) if simulate is not None and simulate.is_integer() else simulate  # so that 1e6 will do
+    actions.evaluate(task, chosen, trips, seed, machine, output)
 
 
 @app.command()
@@ -124,8 +126,9 @@ def rank(
     """List candidates by gain, traffic or betweenness."""
     from gpuint.cli import actions, outputs
 
-    outputs.check_files([out] if out else [], [file.network, file.coordinates, who.evaders, who.trips])
-    actions.rank(actions.load(file, who, what, machine, draws=False), by, top, machine, json, out)
+    task = actions.load(file, who, what, machine, draws=False)
+    outputs.check_files([out] if out else [])
+    actions.rank(task, by, top, machine, json, out)
 
 
 @app.command()

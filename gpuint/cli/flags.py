@@ -27,6 +27,15 @@ class NetworkFlags:
     cost: Annotated[str | None, flag("COLUMN", "The column of costs.")] = None
     unit_cost: Annotated[bool, switch("--unit-cost", "Give every edge a cost of 1.")] = False
     undirected: Annotated[bool, switch("--undirected", "Each edge runs both ways.")] = False
+    direction_column: Annotated[str | None, flag("COLUMN", "The column that says which way each row runs.")] = None
+    direction_values: Annotated[
+        str | None, flag("MEANINGS", "What its values mean, such as W=forward,A=backward,T=both,P=closed.")
+    ] = None
+    reverse_cost_column: Annotated[str | None, flag("COLUMN", "The column of costs from head to tail.")] = None
+    as_written: Annotated[
+        bool, switch("--as-written", "Read every row as written: heed no direction column, and merge no ids.")
+    ] = False
+    zones: Annotated[Texts, flag("LABELS", "Nodes that nobody passes through, such as 1-387,402. Repeatable.")] = None
     from_column: Annotated[str | None, flag("COLUMN", "The column of the nodes where edges start.")] = None
     to_column: Annotated[str | None, flag("COLUMN", "The column of the nodes where edges end.")] = None
     evasion_column: Annotated[str | None, flag("COLUMN", "The column of evasion probabilities.")] = None
@@ -35,7 +44,9 @@ class NetworkFlags:
     price_column: Annotated[str | None, flag("COLUMN", "The column of prices.")] = None
     protected_column: Annotated[str | None, flag("COLUMN", "The column that marks protected edges.")] = None
     probability_column: Annotated[str | None, flag("COLUMN", "The column of a fixed chain's probabilities.")] = None
-    coordinates: Annotated[Path | None, flag("FILE", "Node positions: a table, a .co or a TNTP node file.")] = None
+    coordinates: Annotated[Path | None, flag("FILE", "Node positions and zones: a table, .co or TNTP node file.")] = (
+        None
+    )
     lonlat: Annotated[bool, switch("--lonlat", "The coordinates are longitude and latitude.")] = False
     format: Annotated[str | None, flag("NAME", "csv, xlsx, graphml, dimacs or tntp.", "--format")] = None
     encoding: Annotated[str | None, flag("NAME", "The text encoding, such as cp1250.")] = None
@@ -70,6 +81,7 @@ class ProblemFlags:
     price: Annotated[float | None, flag("NUMBER", "The price of every candidate; 1 by default.")] = None
     protect: Annotated[Texts, flag("NUMBERS", "Candidates that may not be chosen.")] = None
     protect_at: Annotated[Texts, flag("LABELS", "The same by labels: FROM,TO, or a node. Repeatable.")] = None
+    protect_connectors: Annotated[bool, switch("--protect-connectors", "Never choose a centroid connector.")] = False
     existing: Annotated[Texts, flag("NUMBERS", "Candidates already in place, or a saved result's .json file.")] = None
     existing_at: Annotated[Texts, flag("LABELS", "The same by labels: FROM,TO, or a node. Repeatable.")] = None
 

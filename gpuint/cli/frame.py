@@ -4,24 +4,20 @@ import dataclasses
 import inspect
 import logging
 import signal
-import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import typer
 
 from gpuint._errors import GpuintError
+from gpuint._signals import handled
+from gpuint.cli import streams
+from gpuint.cli.streams import say
+from gpuint.io import store
 
 FAILED, BAD_INPUT = 1, 2
-
-
-def say(text: str) -> None:
-    """Write to stderr. Messages quote users' files, so control characters are spelt out."""
-    safe = "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)
-    print(safe, file=sys.stderr, flush=True)
 
 
 class _Notices(logging.Handler):
@@ -35,6 +31,15 @@ class _Notices(logging.Handler):
         if record.getMessage() not in self._said:
             self._said.add(record.getMessage())
             say(record.getMessage())
+
+
+def quiet_dask() -> None:
+    """Dask logs a traceback for each connection that it loses. The command says what happened in one line."""
+    with suppress(ImportError):
+        import distributed  # noqa: F401  (sets its loggers' levels)
+
+        for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
@@ -65,25 +70,29 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
 @contextmanager
 def _guarded() -> Iterator[None]:
-    """SIGTERM, which a spot machine gets before it dies, is treated like Ctrl-C."""
-    received = signal.SIGINT
+    """SIGTERM, which a spot machine gets before it dies, is treated like Ctrl-C; and so is a closed terminal."""
+    received: int = signal.SIGINT
 
-    def terminate(*_: Any) -> None:
+    def terminate(number: int, _: Any) -> None:
         nonlocal received
-        received = signal.SIGTERM
+        received = number
         raise KeyboardInterrupt
 
-    main = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, terminate) if main else None
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    def wanted(number: int, present: Any) -> bool:
+        return number == signal.SIGTERM or present == signal.SIG_DFL
+
+    streams.prepare()
     log, notices = logging.getLogger("gpuint"), _Notices()
     log.addHandler(notices)
     log.setLevel(logging.INFO)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), handled(terminate, wanted), store.noting_inputs():
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
             yield
+    except streams.OutputLost as lost:
+        if not lost.quietly:
+            say(f"Error: Cannot print the result: {lost}. Any files that were asked for have been written.")
+        raise typer.Exit(FAILED) from None
     except GpuintError as error:
         say(f"Error: {error}")
         raise typer.Exit(BAD_INPUT) from None
@@ -95,5 +104,3 @@ def _guarded() -> Iterator[None]:
         raise typer.Exit(128 + received) from None
     finally:
         log.removeHandler(notices)
-        if main:
-            signal.signal(signal.SIGTERM, before)

@@ -6,12 +6,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpuint._errors import InputError
+from gpuint._errors import InputError, warn
 from gpuint.algorithms.result import Result
 from gpuint.cli.flags import EvaderFlags, NetworkFlags, ProblemFlags, Texts
+from gpuint.io import store
+from gpuint.io.demand import read_demand
 from gpuint.io.evaders import Sketch, sketches_in
+from gpuint.io.nodes import sibling_nodes
 from gpuint.io.options import ReadOptions
-from gpuint.io.read import read_network, sibling_coordinates
+from gpuint.io.read import read_network
+from gpuint.io.saved_plan import plan_in
 from gpuint.io.scenario import Behaviour, make_problem
 from gpuint.io.trips import trip_sketches
 from gpuint.model.network import COLUMNS, BaseNetwork, topology
@@ -35,7 +39,10 @@ def load(
     network = _network(file, draws)
     sketches = _sketches(who, network, ReadOptions(encoding=file.encoding, decimal=file.decimal))
     behaviour = Behaviour(who.model, who.lam, who.detour, not who.unreactive)
-    settings = {name: getattr(what, name) for name in ("penalty", "detection", "objective", "interdict", "price")}
+    names = ("penalty", "detection", "objective", "interdict", "price", "protect_connectors")
+    settings = {name: getattr(what, name) for name in names}
+    if what.protect_connectors and not network.connectors.any():
+        warn(f"{file.network} has no centroid connectors to protect. If it has zones, list them with --zones.")
 
     def protecting(problem: Problem) -> Problem:
         more = candidates(problem, what.protect, what.protect_at)
@@ -56,15 +63,22 @@ def load(
 def _network(file: NetworkFlags, draws: bool) -> BaseNetwork:
     if file.unit_cost and file.cost is not None:
         raise InputError("Give --cost or --unit-cost, not both.")
-    options: dict[str, Any] = {name: getattr(file, f"{name}_column") for name in ("evasion", *COLUMNS)}
-    options |= {name: getattr(file, name) for name in ("format", "encoding", "delimiter", "decimal", "sheet")}
+    options: dict[str, Any] = {
+        name: getattr(file, f"{name}_column") for name in ("evasion", *COLUMNS, "direction", "reverse_cost")
+    }
+    options |= {
+        name: getattr(file, name)
+        for name in ("format", "encoding", "delimiter", "decimal", "sheet", "direction_values")
+    }
     return read_network(
         file.network,
         1 if file.unit_cost else file.cost,
-        coordinates=file.coordinates or (sibling_coordinates(file.network) if draws else None),
+        coordinates=file.coordinates or (sibling_nodes(file.network) if draws else None),
         tail=file.from_column,
         head=file.to_column,
         directed=False if file.undirected else None,
+        as_written=file.as_written or None,
+        zones=file.zones or None,
         geographic=file.lonlat or None,
         **options,
     )
@@ -75,13 +89,15 @@ def _sketches(who: EvaderFlags, network: BaseNetwork, options: ReadOptions) -> l
     if sum(ways) != 1 or bool(who.source) != bool(who.target):
         raise InputError("Say who travels, in one way: --source and --target, or --evaders FILE, or --trips FILE.")
     if who.trips is not None:
-        return trip_sketches(who.trips, network, who.heaviest, who.model == "least-risk", options)
+        return trip_sketches(read_demand(who.trips, options), network, who.heaviest, who.model == "least-risk")
     if who.heaviest is not None:
         raise InputError("--heaviest picks destinations from a trip table. Add --trips FILE, or leave it out.")
     if who.evaders is not None:
         return sketches_in(who.evaders, options)
     shares: dict[str, float] = defaultdict(float)
     for text in who.source or ():
+        if text.endswith("=") and topology(network).labels.find(text) is None:
+            raise InputError(f"The source {text!r} has an empty share. Write {text}1, or leave out the = sign.")
         weighted = topology(network).labels.find(text) is None and re.fullmatch(r"(.*)=(\d*\.?\d+(?:e-?\d+)?)", text)
         label, share = (weighted[1], float(weighted[2])) if weighted else (text, 1.0)
         shares[label] += share
@@ -95,12 +111,8 @@ def candidates(problem: Problem, numbers: Texts, labels: Texts) -> list[int]:
 
 def _numbered(problem: Problem, text: str) -> list[int]:
     if Path(text).suffix.lower() == ".json":
-        result = Result.load(text)
-        plan = [*result.existing, *result.plan]
-        fits = result.interdict == problem.interdict and all(number < problem.n_candidates for number in plan)
-        if not fits or any(problem.label(step.index) != step.label for step in result.steps):
-            raise InputError(f"{text} is a plan of {result.interdict} that this problem does not have. Check the file.")
-        return plan
+        store.note_input(text)
+        return list(plan_in(problem, Result.load(text), text))
     if not re.fullmatch(r"[0-9,\s]*", text) or re.search(r"[0-9]{19}", text):
         raise InputError(f"{text!r} is not a list of candidate numbers such as 53,19. For labels, see --help.")
     return [int(part) for part in text.replace(",", " ").split()]

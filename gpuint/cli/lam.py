@@ -11,7 +11,7 @@ from pathlib import Path
 
 from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries
 from gpuint.analysis.detour import TOLERANCE, Tuned, tune
-from gpuint.cli.frame import say
+from gpuint.cli.streams import say
 from gpuint.io import store
 from gpuint.model.problem import Problem, fingerprint_with_lam
 from gpuint.solver.machine import Machine

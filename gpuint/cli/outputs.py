@@ -1,7 +1,10 @@
 """Tables in the terminal, and the files that flags ask for."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
+from functools import partial
+from io import StringIO
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +13,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from gpuint._errors import InputError
+from gpuint._errors import GpuintError, InputError
 from gpuint._resources import format_size
+from gpuint._signals import postponed
 from gpuint.algorithms.result import Result
 from gpuint.cli.flags import OutputFlags
-from gpuint.cli.frame import say
 from gpuint.cli.progress import shown_progress
+from gpuint.cli.streams import OutputLost, answer, say
 from gpuint.io import store
 from gpuint.model.problem import Problem
 from gpuint.report import canvas, export, words
@@ -30,7 +34,10 @@ def print_table(heading: Sequence[str], rows: Sequence[Sequence[str]], left: Seq
         table.add_column(Text(name), justify="left" if k in left else "right", overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))
-    Console(width=None if sys.stdout.isatty() else 1000).print(table)
+    real, drawn = Console(width=None if sys.stdout.isatty() else 1000), StringIO()
+    Console(file=drawn, width=real.width, force_terminal=real.is_terminal).print(table)
+    text = drawn.getvalue().removesuffix("\n")
+    answer(text if real.encoding.startswith("utf") else text.replace("\u2500", "-"))
 
 
 def files(output: OutputFlags) -> list[Path]:
@@ -41,18 +48,17 @@ def draws(output: OutputFlags) -> bool:
     return bool(output.plot or output.report or any(path.suffix.lower() == ".geojson" for path in output.out or ()))
 
 
-def check_files(paths: Sequence[Path], inputs: Sequence[Path | None]) -> None:
-    taken = [path.resolve() for path in inputs if path is not None]
+def check_files(paths: Sequence[Path]) -> None:
+    """Call it once everything has been read."""
     for path in paths:
         store.check_writable(path)
-        if path.resolve() in taken:
-            raise InputError(f"{path} is an input or another output, and would be overwritten. Name another file.")
-        taken.append(path.resolve())
+    with store.noting_inputs() as inputs:
+        store.check_spares(paths, inputs)
 
 
-def check(output: OutputFlags, problem: Problem, inputs: Sequence[Path | None]) -> None:
+def check(output: OutputFlags, problem: Problem, checkpoint: Path | None = None) -> None:
     """Find what would stop the files from being written before the work is done, not after."""
-    check_files(files(output), inputs)
+    check_files([*([checkpoint] if checkpoint else []), *files(output)])
     if output.plot is not None:
         canvas.picture_kind(output.plot)
     for path in output.out or ():
@@ -64,25 +70,25 @@ def check(output: OutputFlags, problem: Problem, inputs: Sequence[Path | None]) 
 
 def show(result: Result, as_json: bool) -> None:
     if as_json:
-        print(result.to_json(), flush=True)
+        answer(result.to_json())
         return
     if result.plan:
         print_table(*words.plan_table(result))
-    print("\n".join(words.summary(result)), flush=True)
+    answer("\n".join(words.summary(result)))
 
 
 def show_benchmark(timed: dict[str, Any]) -> None:
     gpu, machine = timed["gpu"], timed["machine"]
-    print("\n" + words.printable(f"CPU: {machine['processor']}, {machine['threads']} threads."))
+    answer("\n" + words.printable(f"CPU: {machine['processor']}, {machine['threads']} threads."))
     if gpu is None:
-        print("GPU: none that works, so there are no GPU times.")
+        answer("GPU: none that works, so there are no GPU times.")
     else:
         size = f"{gpu['multiprocessors']} multiprocessors, {format_size(gpu['memory'])}"
         versions = f"compute capability {gpu['compute_capability']}, driver {gpu['driver']}, runtime {gpu['runtime']}"
-        print(words.printable(f"GPU: {gpu['name']}, {size}, {versions}."))
+        answer(words.printable(f"GPU: {gpu['name']}, {size}, {versions}."))
     for case in timed["cases"]:
         who = "one evader" if case["evaders"] == 1 else f"{case['evaders']} evaders"
-        print(f"\nAn exact step on {case['edges']:,} edges with {who}, in seconds:", flush=True)
+        answer(f"\nAn exact step on {case['edges']:,} edges with {who}, in seconds:")
         stages, slowest = list(case["backends"][0]["stages"]), case["backends"][0]["backend"]
         rows = [
             [
@@ -97,21 +103,45 @@ def show_benchmark(timed: dict[str, Any]) -> None:
         for row in case["backends"]:
             if row["kernels"]:
                 kernels = ", ".join(f"{name} {seconds:.4f}" for name, seconds in row["kernels"].items())
-                print(f"Kernels, each waited for: {kernels}.")
+                answer(f"Kernels, each waited for: {kernels}.")
 
 
-def write(output: OutputFlags, problem: Problem, result: Result) -> None:
-    for path in output.out or ():
-        if path.suffix.lower() == ".json":
-            result.save(path)
-        elif path.suffix.lower() == ".csv":
-            export.write_csv(result, path)
-        else:
-            export.write_geojson(problem, result, path)
-    with shown_progress("Drawing"):
-        if output.plot is not None:
-            plot(problem, result, output.plot)
-        if output.report is not None:
-            write_report(problem, result, output.report)
-    if files(output):
-        say(f"Wrote {', '.join(map(str, files(output)))}.")
+def _write(output: OutputFlags, problem: Problem, result: Result) -> None:
+    """The quick files come first, and one that fails does not stop the others."""
+    savers: dict[str, Callable[[Path], Any]] = {
+        ".json": result.save,
+        ".csv": partial(export.write_csv, result),
+        ".geojson": partial(export.write_geojson, problem, result),
+    }
+    jobs = [
+        (path, save) for suffix, save in savers.items() for path in output.out or () if path.suffix.lower() == suffix
+    ]
+    drawn = ((output.plot, plot), (output.report, write_report))
+    jobs += [(path, partial(draw, problem, result)) for path, draw in drawn if path is not None]
+    written, failures = [], []
+    try:
+        with shown_progress("Writing"):
+            for path, save in jobs:
+                try:
+                    with nullcontext() if save not in (savers[".json"], savers[".csv"]) else postponed():
+                        save(path)
+                        written.append(path)
+                except GpuintError as error:
+                    failures.append(error)
+    finally:
+        if written:
+            say(f"Wrote {', '.join(map(str, written))}{'' if result.complete else ', marked as partial'}.")
+    if failures:
+        raise type(failures[0])(" ".join(map(str, failures)))
+
+
+def deliver(output: OutputFlags, problem: Problem, result: Result, *, shown: bool = True) -> None:
+    """Write the files and then print, so that the result outlives the failure of either."""
+    try:
+        _write(output, problem, result)
+    except BaseException:
+        with suppress(OutputLost):
+            show(result, output.json)
+        raise
+    if shown:
+        show(result, output.json)

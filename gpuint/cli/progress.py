@@ -13,7 +13,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from gpuint._threads import POLL_SECONDS
-from gpuint.cli.frame import say
+from gpuint.cli.streams import say
 from gpuint.solver.monitor import Progress
 
 BAR_AFTER_SECONDS = 1.0

@@ -45,9 +45,10 @@ def arcs_of(problem: Problem, evader: Evader, plan: list[int]) -> list[Arc]:
     nodes, zones = network.nodes.tolist(), network.zones.tolist()
     for edge, ends in enumerate(zip(network.tails.tolist(), network.heads.tolist(), strict=True)):
         roads += [] if set(ends) in roads else [set(ends)]
-        for backward, (tail, head) in enumerate([ends] if network.directed else [ends, ends[::-1]]):
+        for backward, (tail, head) in enumerate([ends, ends[::-1]] if network.two_way[edge] else [ends]):
             number = {"edges": edge, "roads": roads.index(set(ends)), "nodes": nodes.index(head)}[problem.interdict]
-            free = cost, evasion = float(network.cost[edge]), Decimal(float(network.evasion[edge]))
+            cost = float((network.reverse_cost if backward else network.cost)[edge])
+            free = cost, evasion = cost, Decimal(float(network.evasion[edge]))
             if number in plan:
                 cost += float(problem.penalty[edge])
                 evasion *= 1 - Decimal(float(problem.detection[edge]))

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,10 +12,15 @@ import pyarrow.compute as pc
 
 from gpuint._arrays import Array, Floats, Ints, pointers
 from gpuint._resources import machine_cores
-from gpuint.model.labels import INTEGER, Numbered
+from gpuint.model.labels import INTEGER
 
 _BUCKETS = 64
 """With a few million labels, each bucket's hash table then fits in the cache."""
+
+
+def limit_arrow_threads() -> None:
+    """Arrow counts the machine's cores, whatever a container's quota."""
+    pa.set_cpu_count(min(pa.cpu_count(), machine_cores()))
 
 
 def _map(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
@@ -29,7 +34,7 @@ def _each(function: Callable[[Any], Any], column: Any) -> list[Any]:
     return _map(function, [chunk for chunk in column.chunks if len(chunk)])
 
 
-def _raw(chunk: Any) -> tuple[Ints, Array]:
+def raw(chunk: Any) -> tuple[Ints, Array]:
     """Where each cell starts, and the bytes."""
     _, starts, text = chunk.buffers()
     return np.frombuffer(starts, np.int32, len(chunk) + 1, 4 * chunk.offset), np.frombuffer(text or b"", np.uint8)
@@ -39,16 +44,16 @@ def trimmed(cells: Any) -> Any:
     """A column, or a list of text, without the white space around each cell."""
 
     def trim(chunk: Any) -> Any:
-        starts, text = _raw(chunk)
+        starts, text = raw(chunk)
         bare = text[starts[0] : starts[-1]].view(np.int8).min(initial=127) > ord(" ")  # and so all ASCII
         return chunk if bare else pc.utf8_trim_whitespace(chunk)
 
-    column = cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells], pa.string())
+    column = cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([list(cells)], pa.string())
     return pa.chunked_array(_each(trim, column), pa.string())
 
 
 def has_empty(cells: Any) -> bool:
-    return not all(np.diff(_raw(chunk)[0]).all() for chunk in cells.chunks)
+    return not all(np.diff(raw(chunk)[0]).all() for chunk in cells.chunks)
 
 
 def floats(cells: Any) -> Floats | None:
@@ -67,7 +72,7 @@ def integers(cells: Any) -> Ints | None:
         cells = pc.utf8_slice_codeunits(cells, 0, -2)
 
     def convert(chunk: Any) -> Ints | None:
-        starts, text = _raw(chunk)
+        starts, text = raw(chunk)
         if (text[starts[0] : starts[-1]] - np.uint8(ord("0"))).max() <= 9:
             length = np.diff(starts)
             longest = length.max()
@@ -80,8 +85,8 @@ def integers(cells: Any) -> Ints | None:
     return None if any(part is None for part in parts) else np.concatenate(parts)  # type: ignore[arg-type]
 
 
-def numbered(tails: Any, heads: Any) -> tuple[Numbered, Numbered]:
-    """Number text labels as they appear. Accents are composed, so that two spellings of one name are one node.
+def numbered(tails: Any, heads: Any) -> tuple[Any, Ints, Ints]:
+    """The labels as they appear, and both ends' numbers. Accents are composed, so that a name has one spelling.
 
     One hash table of millions of labels would miss the cache at every look-up. So the labels are first dealt into
     buckets by their last bytes, and each bucket is numbered on its own.
@@ -90,7 +95,7 @@ def numbered(tails: Any, heads: Any) -> tuple[Numbered, Numbered]:
 
     def deal(batch: Any) -> tuple[Any, Ints, Ints]:
         both = pa.concat_arrays(batch.columns)
-        starts, text = _raw(both)
+        starts, text = raw(both)
         last, before = text.take(starts[1:] - 1), text.take(np.maximum(starts[1:] - 2, starts[:-1]))
         bucket = (last + np.uint8(10) * before) & np.uint8(buckets - 1)
         order = np.argsort(bucket, kind="stable").astype(np.int32)
@@ -120,11 +125,26 @@ def numbered(tails: Any, heads: Any) -> tuple[Numbered, Numbered]:
     return _in_order_of_appearance(labels, ends)
 
 
-def _in_order_of_appearance(labels: Any, ends: Ints) -> tuple[Numbered, Numbered]:
+def _in_order_of_appearance(labels: Any, ends: Ints) -> tuple[Any, Ints, Ints]:
     seen = np.full(len(labels), ends.size, np.int32)
     np.minimum.at(seen, ends.ravel(), np.arange(ends.size, dtype=np.int32))
     order, number = ends.ravel()[np.sort(seen)], np.empty(len(labels), np.int32)
     number[order] = np.arange(len(labels), dtype=np.int32)
-    names = labels.take(order).to_numpy(zero_copy_only=False)
-    tail, head = (Numbered(names, side) for side in _map(number.__getitem__, list(ends.T)))
-    return tail, head
+    tail, head = _map(number.__getitem__, list(ends.T))
+    return labels.take(order), tail, head
+
+
+def distinct(cells: Any) -> tuple[list[str], Ints]:
+    """The different texts in a column, and which one each row has."""
+    parts, known = _each(lambda chunk: chunk.dictionary_encode(), cells), dict[str, int]()
+    numbers = [[known.setdefault(text, len(known)) for text in part.dictionary.to_pylist()] for part in parts]
+    kind = np.min_scalar_type(len(known))
+    rows = [np.array(own, kind).take(np.asarray(part.indices)) for own, part in zip(numbers, parts, strict=True)]
+    return list(known), np.concatenate(rows)
+
+
+class ArrowTexts(NamedTuple):
+    cells: Any
+
+    def at(self, rows: list[int]) -> list[str]:
+        return [text.strip() for text in self.cells.take(pa.array(rows, pa.int64())).to_pylist()]

@@ -16,7 +16,7 @@ from pyarrow import csv as arrow_csv
 
 from gpuint._errors import InputError
 from gpuint.io import header as headers
-from gpuint.io.cells import has_empty, trimmed
+from gpuint.io.cells import has_empty, limit_arrow_threads, trimmed
 from gpuint.io.columns import Names
 from gpuint.io.header import Header, Row
 from gpuint.io.table import Table, transposed
@@ -28,6 +28,10 @@ BLOCK_BYTES = 1 << 22
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SAMPLE_BYTES = 1 << 17
 """Enough of a file's start to hold its title, its header and some hundreds of rows."""
+_SAMPLE_LINES = 20
+"""The least in a sample, where a row is longer than that."""
+_LONGEST_CELL = 1 << 26
+"""A geometry can be far longer than the 128 kB that the csv module takes by default. Its limit is only ever raised."""
 
 
 def parse(data: bytes, source: str, required: Sequence[Names], delimiter: str | None, decimal: str | None) -> Table:
@@ -38,6 +42,7 @@ def parse(data: bytes, source: str, required: Sequence[Names], delimiter: str | 
         delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter, delimiter)
         if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\n\r\0':
             raise InputError(f"The delimiter must be one ASCII character, 'tab' or 'space', not {delimiter!r}.")
+    csv.field_size_limit(max(csv.field_size_limit(), min(len(data), _LONGEST_CELL)))
     mark, header = _sniff(data, source, required, (delimiter,) if delimiter else _DELIMITERS)
 
     def rows() -> Iterator[Row]:
@@ -83,7 +88,8 @@ def _rows(data: bytes, delimiter: str, source: str) -> Iterator[Row]:
 
 
 def _sniff(data: bytes, source: str, required: Sequence[Names], delimiters: Sequence[str]) -> tuple[str, Header]:
-    sample = data[: data.rfind(b"\n", 0, _SAMPLE_BYTES) + 1] if len(data) > _SAMPLE_BYTES else data
+    end = max(data.rfind(b"\n", 0, _SAMPLE_BYTES) + 1, skip_lines(data, _SAMPLE_LINES))
+    sample = data[:end] if len(data) > _SAMPLE_BYTES else data
     samples: dict[str, list[Row]] = {delimiter: [] for delimiter in delimiters}
     for delimiter, rows in samples.items():
         with suppress(InputError):  # the full read reports it, if this is the delimiter
@@ -124,6 +130,7 @@ def _read_quickly(data: bytes, delimiter: str, header: Header) -> list[Any] | No
     if quoted and (b' "' in data or data.count(b'"') % 2):
         return None
     text = pa.py_buffer(data)[skip_lines(data, header.last_line) :]
+    limit_arrow_threads()
     options = arrow_csv.ParseOptions(delimiter=delimiter)
     for extra in (0, 1):  # rows often end with a delimiter
         names = [str(k) for k in range(len(header.names) + extra)]

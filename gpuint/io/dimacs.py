@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuint._arrays import Array
 from gpuint._errors import InputError
-from gpuint.io.options import EdgeList, ReadOptions
+from gpuint.io.options import DIRECTION_OPTIONS, EdgeList, ReadOptions
 from gpuint.io.scalars import integer, real
 from gpuint.io.text import excerpt, lines
 from gpuint.model.coordinates import looks_geographic
@@ -23,8 +23,8 @@ def _records(data: bytes) -> Iterator[tuple[int, list[str]]]:
     return ((number, line.lower().split()) for number, line in lines(data) if line[0] not in "cC")
 
 
-def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> EdgeList:
-    options.refuse(source, "tail", "head", "evasion", *COLUMNS)
+def parse(data: bytes, source: str, options: ReadOptions) -> EdgeList:
+    options.refuse(source, "tail", "head", "evasion", *COLUMNS, *DIRECTION_OPTIONS)
     if isinstance(options.cost, str) and options.cost.lower() not in ("cost", "weight", "length"):
         raise InputError(f"{source} has no column {options.cost!r}. Its only one is 'cost', so leave that option out.")
     start, words = next(_records(data), (1, [""]))
@@ -45,7 +45,7 @@ def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> EdgeLi
     if outside.any():
         raise InputError(f"{place(int(outside.argmax()))}: nodes run from 1 to {nodes}. Correct the arc or the header.")
     given = cost if options.cost is None or isinstance(options.cost, str) else options.cost
-    more = {"directed": options.directed is not False, "geographic": options.geographic} | more
+    more = {"directed": options.directed is not False, "geographic": options.geographic}
     return EdgeList(place, tail, head, given, **more)
 
 
@@ -70,8 +70,10 @@ def _read_quickly(data: bytes, start: int) -> tuple[Array, Array, Array] | None:
     import pyarrow.compute as pc
     from pyarrow import csv
 
+    from gpuint.io.cells import limit_arrow_threads
     from gpuint.io.delimited import BLOCK_BYTES, skip_lines
 
+    limit_arrow_threads()
     offset = skip_lines(data, start)
     while data[offset : offset + 1] == b"c":
         offset = data.find(b"\n", offset) + 1 or len(data)
@@ -91,8 +93,8 @@ def _read_quickly(data: bytes, start: int) -> tuple[Array, Array, Array] | None:
     return (tail, head, cost) if pc.all(pc.equal(kind, "a")).as_py() and np.isfinite(cost).all() else None
 
 
-def coordinates(data: bytes, source: str) -> dict[Any, tuple[float, float]]:
-    """The challenge's road networks give millionths of a degree, which become degrees."""
+def coordinates(data: bytes, source: str) -> tuple[dict[Any, tuple[float, float]], bool]:
+    """The points, and whether they are known to be degrees. The challenge's road networks give millionths of one."""
     points, declared = {}, 0
     for number, words in _records(data):
         where = f"{source}, line {number}"
@@ -107,5 +109,5 @@ def coordinates(data: bytes, source: str) -> dict[Any, tuple[float, float]]:
         raise InputError(f"{source} declares {declared} nodes but holds {len(points)}. Copy it again if truncated.")
     xy = np.array(list(points.values()))
     if (xy == xy.round()).all() and looks_geographic(xy / 1e6):
-        return {node: (x / 1e6, y / 1e6) for node, (x, y) in points.items()}
-    return points
+        return {node: (x / 1e6, y / 1e6) for node, (x, y) in points.items()}, True
+    return points, False

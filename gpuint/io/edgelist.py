@@ -1,13 +1,19 @@
 """From a table with one row for each edge to a network."""
 
-import difflib
 from typing import Any
 
-from gpuint._errors import InputError, warn
+import numpy as np
+
+from gpuint._arrays import Bools
+from gpuint._errors import InputError
 from gpuint.io import columns
 from gpuint.io.columns import Names, key
+from gpuint.io.costs import CLOSE_IT, find_costs
+from gpuint.io.header import is_number
 from gpuint.io.options import EdgeList, ReadOptions
 from gpuint.io.table import Table
+from gpuint.io.two_way import orient
+from gpuint.model.details import Texts
 
 _PAIRS = (
     ("source", "target"),
@@ -22,7 +28,8 @@ _PAIRS = (
 _ENDS = [(tail + more, head + more) for tail, head in _PAIRS for more in ("", "node", "id", "nodeid")]
 _ENDS += [("node1", "node2"), ("anode", "bnode")]
 TAILS, HEADS = zip(*_ENDS, strict=True)
-COSTS = ("cost", "weight", "length", "traveltime", "time", "distance", "freeflowtime")
+_IDS = ("linkid", "edgeid", "roadid", "segmentid", "id", "osmid", "gid", "objectid", "fid")
+_LINK_TYPES = ("linktype", "linktypename", "facilitytype")
 
 # For each optional column: its usual names, and what an empty cell counts as.
 _OPTIONAL: dict[str, tuple[Names, float | None]] = {
@@ -33,6 +40,7 @@ _OPTIONAL: dict[str, tuple[Names, float | None]] = {
     "protected": (("protected", "protection"), 0.0),
     "probability": ((), None),
 }
+_CURES = {"penalty": ": 0 where interdiction adds nothing, or inf where it removes the edge"}
 
 
 def header_marks(options: ReadOptions) -> list[Names]:
@@ -43,8 +51,15 @@ def find_ends(table: Table, options: ReadOptions) -> tuple[int, int]:
     keys = set(map(key, table.names))
     # A complete pair outranks a lone name, such as a column "source" that says where the data came from.
     pairs = [pair for pair in _ENDS if keys.issuperset(pair)] or _ENDS
+    if pairs == [("from", "to"), ("u", "v")] and "oneway" in keys:  # OSMnx's undirected edges: u and v have no order
+        pairs = pairs[:1]
     if table.headerless:
         pairs = [("column1", "column2")]
+        if options.tail is None and not options.as_written and _starts_with_row_numbers(table, options):
+            raise InputError(
+                f"{table.source} has no header, and its first column only counts the rows. Name the ends: probably "
+                "--from-column column2 --to-column column3 (tail=, head=); or column1 and column2, if those are nodes."
+            )
     tails, heads = zip(*pairs, strict=True)
     tail = columns.require(table.names, table.source, "from-node", tails, options.tail, "--from-column (tail=)")
     head = columns.require(table.names, table.source, "to-node", heads, options.head, "--to-column (head=)")
@@ -53,7 +68,22 @@ def find_ends(table: Table, options: ReadOptions) -> tuple[int, int]:
     return tail, head
 
 
+def _starts_with_row_numbers(table: Table, options: ReadOptions) -> bool:
+    """A chain 0-1, 1-2, 2-3 counts its rows too. So the third column must be free to be an end, and look like one."""
+    third_is_cost = options.cost == "column3" or (len(table.names) == 3 and options.cost is None)
+    if len(table.names) < 3 or len(table) < 3 or third_is_cost:
+        return False
+    start = [table.kept(column).at([0, 1, 2]) for column in range(3)]
+    if not all(cell.isdecimal() for cell in start[0]) or int(start[0][2]) - int(start[0][0]) != 2:
+        return False
+    first, second, third = map(table.integers, range(3))
+    if first is None or (np.diff(first) != 1).any() or (second is not None and (second[:-1] == first[1:]).all()):
+        return False
+    return third is not None or not any(map(is_number, start[2]))
+
+
 def to_edges(table: Table, options: ReadOptions, ends: tuple[int, int] | None = None, **more: Any) -> EdgeList:
+    """A format that states ``directed`` in ``more`` leaves no say to the columns, unless all its edges are directed."""
     tail, head = ends or find_ends(table, options)
     names = ["" if k in (tail, head) and ends else name for k, name in enumerate(table.names)]
     values, used = {}, {tail, head}
@@ -61,27 +91,32 @@ def to_edges(table: Table, options: ReadOptions, ends: tuple[int, int] | None = 
         flag = f"--{role}-column ({role}=)"
         column = columns.find(names, table.source, role, known, getattr(options, role), flag)
         if column is not None and (key(names[column]) != key(str(options.cost)) or getattr(options, role)):
-            values[role] = table.flags(column) if role == "protected" else table.numbers(column, default)
+            cure = _CURES.get(role, "")
+            values[role] = table.flags(column) if role == "protected" else table.numbers(column, default, cure=cure)
             used.add(column)
-    cost = _cost(table, names, options, used, "evasion" in values)
-    evasion = values.pop("evasion", None)
+    costs = find_costs(table, names, options, used, "evasion" in values)
+    evasion, cost = values.pop("evasion", None), None if isinstance(options.cost, str) else options.cost
     more = {"directed": options.directed is not False, "geographic": options.geographic} | more
-    return EdgeList(table.where, *table.ends(tail, head), cost, evasion, columns=values, **more)
+    labels = table.ends(tail, head, as_written=bool(options.as_written))
+    edges = EdgeList(table.where, *labels, cost, evasion, columns=values, **more)
+    free = ["" if k in used else name for k, name in enumerate(names)]
+    if not options.heeds_no_direction and (more["directed"] is True or options.direction or options.reverse_cost):
+        orient(edges, table, free, options, costs)
+    elif costs.forward is not None:
+        edges.arguments = *labels, table.numbers(costs.forward, cure=CLOSE_IT), evasion
+    edges.changes, edges.details.ids, edges.details.connector = table.changes, _ids(table, free), _marked(table, free)
+    return edges
 
 
-def _cost(table: Table, names: Names, options: ReadOptions, used: set[int], has_evasion: bool) -> Any:
-    if options.cost is not None and not isinstance(options.cost, str):
-        return options.cost
-    others = [name for k, name in enumerate(names) if k not in used and name]
-    known = tuple(others[:1]) if table.headerless and len(others) == 1 else COSTS
-    column = columns.find(names, table.source, "cost", known, options.cost, "--cost (cost=)")
-    if column is not None:
-        return table.numbers(column)
-    if not has_evasion or any(difflib.get_close_matches(key(name), COSTS, 1, 0.7) for name in others):
-        raise InputError(
-            f"{table.source} has no cost column. {columns.listing(names)} Name it with --cost (cost=), or give every "
-            "edge a cost of 1 with --unit-cost (cost=1)."
-        )
-    if others:
-        warn(f"{table.source} has no cost column, so the cost is -ln(evasion). To use a column, name it with --cost.")
+def _ids(table: Table, names: Names) -> Texts | None:
+    keys = list(map(key, names))
+    return next((table.kept(keys.index(name)) for name in _IDS if name in keys), None)
+
+
+def _marked(table: Table, names: Names) -> Bools | None:
+    """The links whose type is a centroid connector."""
+    for column in (column for column, name in enumerate(names) if key(name) in _LINK_TYPES):
+        types, rows = table.distinct(column)
+        if any(marks := ["centroid" in each.lower() for each in types]):
+            return np.take(marks, rows)
     return None

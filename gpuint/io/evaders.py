@@ -129,7 +129,8 @@ def _from_rows(table: "Table") -> list[Sketch]:
         if column is not None:
             texts, values = table.texts(column), None
             if role in ("share", "weight", "lam"):
-                values = table.numbers(column, None if role == "share" else 0.0, quietly=True).tolist()
+                cure = ": this source's share beside the others, such as 1 in every row for equal shares"
+                values = table.numbers(column, None if role == "share" else 0.0, quietly=True, cure=cure).tolist()
             values = table.flags(column).tolist() if role == "reactive" else values or texts
             data[role] = [value if text else None for text, value in zip(texts, values, strict=True)]
     listed = columns.key(names[origin]) == "sources"
@@ -161,8 +162,8 @@ def _merge(table: "Table", rows: list[int], labels: list[list[str]], data: dict[
     shares: dict[str, float] = defaultdict(float)
     for row in rows:
         share = data["weight" if per_row else "share"][row] if per_row or "share" in data else len(labels[row])
-        if share is None or not share >= 0:
-            raise InputError(f"{table.where(row)}: a share or weight must be a number of 0 or more. Correct it.")
+        if share is None or not 0 <= share < math.inf:
+            raise InputError(f"{table.where(row)}: a share or weight must be a finite number, 0 or more. Correct it.")
         for label in labels[row]:
             shares[label] += share / len(labels[row])
     return Sketch(where, dict(shares), **settings | ({"weight": sum(shares.values())} if per_row else {}))

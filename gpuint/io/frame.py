@@ -1,38 +1,62 @@
 """A pandas frame as a table whose columns keep their types."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gpuint._arrays import Floats
+from gpuint._arrays import Floats, Ints
+from gpuint.io import node_ids
 from gpuint.io.cells import trimmed
 from gpuint.io.table import Table
+from gpuint.model.details import Texts
+from gpuint.model.labels import Numbered
+
+
+def _texts(series: Any) -> list[str]:
+    return ["" if gone else str(value).strip() for value, gone in zip(series, series.isna(), strict=True)]
+
+
+class _SeriesTexts(NamedTuple):
+    series: Any
+
+    def at(self, rows: list[int]) -> list[str]:
+        return _texts(self.series.iloc[rows])
 
 
 class FrameTable(Table):
     _comma_country = False
 
-    def __init__(self, frame: Any, decimal: str | None) -> None:
+    def __init__(self, frame: Any, decimal: str | None, source: str = "The frame") -> None:
         levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
         flat = frame.reset_index(levels) if levels else frame  # OSMnx keeps u and v in the index
         series = [flat.iloc[:, k] for k in range(flat.shape[1])]
         names = [str(name) for name in flat.columns]
-        super().__init__("The frame", names, series, lambda row: f"row {row}", decimal=decimal)
+        super().__init__(source, names, series, lambda row: f"row {row}", decimal=decimal)
 
     def _cells(self, column: int) -> Any:
-        series = self._columns[column]
-        return trimmed(["" if gone else str(value) for value, gone in zip(series, series.isna(), strict=True)])
+        return trimmed(_texts(self._columns[column]))
 
-    def ends(self, tail: int, head: int) -> tuple[Any, Any]:
+    def ends(self, tail: int, head: int, *, as_written: bool) -> tuple[Numbered, Numbered]:
         for column in (tail, head):
             if self._columns[column].isna().any():
                 cure = ". Name the node; if it is called NA, read the file with keep_default_na=False."
                 self.refuse(column, self._columns[column].isna().to_numpy(), cure)
-        return self._columns[tail], self._columns[head]
+        ends = self._columns[tail], self._columns[head]
+        return node_ids.of_objects(self.source, *ends, self.changes, as_written=as_written)
 
-    def numbers(self, column: int, default: float | None = None, *, quietly: bool = False) -> Floats:
+    def kept(self, column: int) -> Texts:
+        return _SeriesTexts(self._columns[column].copy())
+
+    def distinct(self, column: int) -> tuple[list[str], Ints]:
+        try:
+            rows, values = pd.factorize(self._columns[column], use_na_sentinel=False)
+        except TypeError:  # OSMnx has lists in some cells
+            return super().distinct(column)
+        return _texts(pd.Series(values)), rows
+
+    def numbers(self, column: int, default: float | None = None, *, quietly: bool = False, cure: str = "") -> Floats:
         series = self._columns[column]
         if pd.api.types.is_numeric_dtype(series) and not series.isna().any():
             return series.to_numpy(np.float64)
-        return super().numbers(column, default, quietly=quietly)
+        return super().numbers(column, default, quietly=quietly, cure=cure)

@@ -3,13 +3,13 @@
 import re
 from collections import defaultdict
 from io import BytesIO
-from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from gpuint._errors import InputError
+from gpuint.io.cells import ArrowTexts, trimmed
 from gpuint.io.edgelist import to_edges
 from gpuint.io.objects import locate
 from gpuint.io.options import EdgeList, ReadOptions
@@ -17,6 +17,8 @@ from gpuint.io.table import Table
 from gpuint.io.text import to_utf8
 
 _BULKY = ("geometry",)
+_NODE_NAMES = ("name", "label", "Name", "Label", "id")
+"""igraph and Gephi number their nodes, and keep the names in an attribute."""
 
 
 class _Content:
@@ -27,8 +29,9 @@ class _Content:
         self.nodes: dict[str, dict[str, str]] = {}
         self.ends: tuple[list[str], list[str]] = ([], [])
         self.attributes: dict[str, dict[int, str]] = defaultdict(dict)
+        self.ids: dict[int, str] = {}
         self.graphs: list[dict[str, str]] = []
-        self.directions: set[str] = set()
+        self.directions: list[str] = []
 
     def _data(self, element: Element) -> dict[str, str]:
         found = {child.get("key", ""): child.text or "" for child in element if _tag(child) == "data"}
@@ -46,9 +49,11 @@ class _Content:
         elif tag == "edge":
             for name, text in self._data(element).items():
                 self.attributes[name][len(self.ends[0])] = "" if name in _BULKY else text
+            if element.get("id"):
+                self.ids[len(self.ends[0])] = element.get("id", "")
             self.ends[0].append(element.get("source", ""))
             self.ends[1].append(element.get("target", ""))
-            self.directions.add(element.get("directed", "").strip().lower())
+            self.directions.append(element.get("directed", "").strip().lower())
         elif tag == "graph":
             self.graphs.append(self._data(element) | {"edgedefault": element.get("edgedefault", "undirected")})
         elif tag == "hyperedge":
@@ -56,19 +61,18 @@ class _Content:
         if tag in ("node", "edge"):
             element.clear()
 
-    def directed(self) -> bool:
+    def directed(self) -> bool | list[bool]:
+        """For all edges, or for each where they differ."""
         default = self.graphs[0]["edgedefault"].strip().lower() == "directed"
-        kinds = {default if not given else given in ("true", "1") for given in self.directions}
-        if len(kinds) > 1:
-            raise InputError(f"{self.source} mixes directed and undirected edges. Save it with one kind.")
-        return kinds.pop()
+        each = [given in ("true", "1") if given else default for given in self.directions]
+        return each if len(set(each)) > 1 else each[0]
 
 
 def _tag(element: Element) -> str:
     return element.tag.rpartition("}")[2]
 
 
-def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> EdgeList:
+def parse(data: bytes, source: str, options: ReadOptions) -> EdgeList:
     options.refuse(source, "tail", "head")
     declared = re.match(rb"\s*<\?xml[^>]{0,100}encoding=[\"']([\w.-]+)", data)
     text = to_utf8(data, source, options.encoding or (declared[1].decode() if declared else None)).lstrip()
@@ -97,4 +101,8 @@ def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> EdgeLi
         "coordinates": points,
         "geographic": geographic if options.geographic is None else options.geographic,
     }
-    return to_edges(table, options, (0, 1), **found | more)
+    result = to_edges(table, options, (0, 1), **found)
+    result.aliases = {node: [data[n].strip() for n in _NODE_NAMES if n in data] for node, data in content.nodes.items()}
+    if result.details.ids is None and len(set(content.ids.values())) == len(edges):  # NetworkX repeats its keys there
+        result.details.ids = ArrowTexts(trimmed(list(content.ids.values())))
+    return result

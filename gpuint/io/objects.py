@@ -1,16 +1,17 @@
 """To and from NetworkX, pandas and SciPy."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gpuint._arrays import Array
 from gpuint._errors import InputError
-from gpuint.io.options import EdgeList, ReadOptions
-from gpuint.model.labels import Numbered, as_labels
-from gpuint.model.network import BaseNetwork, check_size
+from gpuint.io.options import DIRECTION_OPTIONS, EdgeList, ReadOptions
+from gpuint.model.labels import Numbered, as_labels, number_nodes
+from gpuint.model.network import BaseNetwork, check_size, is_mixed, topology
 
 _POINTS = (("lon", "lat"), ("longitude", "latitude"), ("x", "y"))
 _DEFAULTS = {"penalty": None, "detection": 0.0, "price": 1.0, "protected": False, "probability": None}
@@ -28,7 +29,7 @@ def locate(nodes: Iterable[tuple[Any, Mapping[str, Any]]], crs: Any) -> tuple[di
     return points, None if crs is None else any(mark in str(crs).lower() for mark in ("4326", "longlat", "crs84"))
 
 
-def from_networkx(graph: Any, cost: str | float | None, evasion: str | None) -> EdgeList:
+def from_networkx(graph: Any, cost: str | float | None, evasion: str | None, options: ReadOptions) -> EdgeList:
     if not hasattr(graph, "is_directed"):
         raise InputError(f"Expected a NetworkX graph, not {type(graph).__name__}.")
     edges = list(graph.edges(data=True))
@@ -49,28 +50,67 @@ def from_networkx(graph: Any, cost: str | float | None, evasion: str | None) -> 
     if evasion is None and "evasion" in present:
         evasion = "evasion"
     points, geographic = locate(graph.nodes(data=True), graph.graph.get("crs"))
-    return EdgeList(
+    tails, heads = ([edge[k] for edge in edges] for k in (0, 1))
+    labels, tail, head = number_nodes(tails, heads, as_labels(graph.nodes, "nodes"))
+    result = EdgeList(
         None,
-        [edge[0] for edge in edges],
-        [edge[1] for edge in edges],
+        Numbered(labels.array, tail),
+        Numbered(labels.array, head),
         attribute(cost) if isinstance(cost, str) else cost,
         None if evasion is None else attribute(evasion, 1.0 if evasion in present else None),
         directed=graph.is_directed(),
-        nodes=graph.nodes,
         zones=[node for node, zone in graph.nodes(data="zone") if zone is True],
         coordinates=points,
         geographic=geographic,
         columns={name: attribute(name, default) for name, default in _DEFAULTS.items() if name in present},
     )
+    if graph.is_directed() and not options.as_written:
+        _heed_directions(result, [edge[2] for edge in edges], present, cost, options)
+    else:
+        options.refuse("An undirected graph", *DIRECTION_OPTIONS)
+    return result
 
 
-def from_pandas(frame: Any, **options: Any) -> EdgeList:
+def _heed_directions(edges: EdgeList, data: list[Any], present: set[Any], cost: Any, options: ReadOptions) -> None:
+    names = sorted(name for name in present - {*_DEFAULTS, "evasion", cost} if isinstance(name, str))
+    if not names and not options.given().keys() & set(DIRECTION_OPTIONS):
+        return
+    from gpuint.io.costs import find_costs
+    from gpuint.io.table import Table
+    from gpuint.io.two_way import orient
+
+    names = [str(cost), *names]
+    cells = [_Attribute(data, name) for name in names]
+    table = Table("The graph", names, cells, lambda edge: f"edge {edge}", decimal=".")
+    settings = replace(options, cost=cost if isinstance(cost, str) else 1)
+    costs, given = find_costs(table, names, settings, set(), True), edges.arguments[2]
+    if costs.backward is None:  # the costs have been read
+        costs = costs._replace(forward=None)
+        edges.arguments = *edges.arguments[:2], np.array(given) if isinstance(cost, str) else given, edges.arguments[3]
+    orient(edges, table, names, settings, costs)
+    edges.changes = table.changes
+
+
+class _Attribute(Sequence[str]):
+    """A column of text that is made only if it is read."""
+
+    def __init__(self, data: list[Any], name: str) -> None:
+        self._data, self._name = data, name
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    def __getitem__(self, edge: Any) -> Any:
+        value = self._data[edge].get(self._name)
+        return "" if value is None or value != value else str(value)
+
+
+def from_pandas(frame: Any, settings: ReadOptions) -> EdgeList:
     from gpuint.io.edgelist import to_edges
     from gpuint.io.frame import FrameTable
 
     if not hasattr(frame, "iloc") or not hasattr(frame, "columns"):
         raise InputError(f"Expected a pandas DataFrame, not {type(frame).__name__}.")
-    settings = ReadOptions.of(options, "Network.from_pandas")
     return to_edges(FrameTable(frame, settings.decimal), settings)
 
 
@@ -78,7 +118,10 @@ def from_scipy(matrix: Any, directed: bool, nodes: Iterable[Hashable] | None) ->
     from scipy import sparse
 
     if not sparse.issparse(matrix) or matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError("Expected a square SciPy sparse matrix. Wrap a dense one in scipy.sparse.coo_array.")
+        raise InputError(
+            "Expected a square SciPy sparse matrix. Convert a dense one with scipy.sparse.csgraph.csgraph_from_dense("
+            "matrix, null_value=X), where X is what stands for no edge. If edges can cost 0, X must be inf, not 0."
+        )
     check_size(matrix.shape[0], matrix.nnz, "The matrix")
     labels = np.arange(matrix.shape[0]) if nodes is None else as_labels(nodes, "nodes")
     if len(labels) != matrix.shape[0] or (nodes is not None and len(set(labels.tolist())) != len(labels)):
@@ -100,6 +143,9 @@ def from_scipy(matrix: Any, directed: bool, nodes: Iterable[Hashable] | None) ->
 
 def edge_data(network: BaseNetwork) -> dict[str, Array]:
     data = {"cost": network.cost} | ({"evasion": network.evasion} if (network.evasion < 1).any() else {})
+    if is_mixed(network):
+        data["directed"] = ~network.two_way
+        data |= {} if topology(network).reverse_cost is None else {"reverse_cost": network.reverse_cost}
     return data | {name: values > 0 if name == "protected" else values for name, values in network.columns.items()}
 
 
@@ -114,10 +160,16 @@ def to_networkx(network: BaseNetwork, more: dict[str, Array]) -> Any:
         graph.add_nodes_from((node, {"x": x, "y": y}) for node, (x, y) in points if not np.isnan(x))
         graph.graph["crs"] = "epsg:4326" if network.geographic else "unknown"
     data = {"weight": network.cost} | edge_data(network) | more
+    data.pop("reverse_cost", None)
+    data.pop("directed", None)
     rows = zip(network.tails.tolist(), network.heads.tolist(), *(each.tolist() for each in data.values()), strict=True)
-    graph.add_edges_from(
-        (tail, head, k, dict(zip(data, rest, strict=True))) for k, (tail, head, *rest) in enumerate(rows)
-    )
+    edges = [(tail, head, k, dict(zip(data, rest, strict=True))) for k, (tail, head, *rest) in enumerate(rows)]
+    graph.add_edges_from(edges)
+    if is_mixed(network):
+        ways_back = zip(edges, network.two_way.tolist(), network.reverse_cost.tolist(), strict=True)
+        for (tail, head, k, values), two_way, cost in ways_back:
+            if two_way and tail != head:
+                graph.add_edge(head, tail, k, **values | {"weight": cost, "cost": cost})
     return graph
 
 

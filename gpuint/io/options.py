@@ -1,13 +1,20 @@
 """The options of the readers, and the form of what they find."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 from gpuint import _checks
 from gpuint._errors import InputError
+from gpuint.model.details import Details
 
 FORMATS = ("csv", "xlsx", "graphml", "dimacs", "tntp")
+
+DIRECTION_OPTIONS = ("direction", "direction_values", "reverse_cost")
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
 
 
 @dataclass(frozen=True)
@@ -21,7 +28,12 @@ class ReadOptions:
     price: str | None = None
     protected: str | None = None
     probability: str | None = None
+    direction: str | None = None
+    direction_values: str | Mapping[str, str] | None = None
+    reverse_cost: str | None = None
     directed: bool | None = None
+    as_written: bool | None = None
+    zones: Any = None
     geographic: bool | None = None
     format: str | None = None
     encoding: str | None = None
@@ -31,17 +43,28 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         for name, value in self.given().items():
-            if name in ("directed", "geographic"):
+            if name in ("directed", "geographic", "as_written"):
                 if not isinstance(value, bool):
                     raise InputError(f"The option {name} must be true or false, not {value!r}.")
             elif name == "cost" and not isinstance(value, str):
                 _checks.number(value, "A cost that is not a column's name")
-            elif not isinstance(value, str):
+            elif name == "zones":
+                object.__setattr__(self, name, list(value) if _is_list(value) else [value])
+            elif not isinstance(value, str) and not (name == "direction_values" and isinstance(value, Mapping)):
                 raise InputError(f"The option {name} must be text, not {value!r}.")
+        if self.heeds_no_direction and (self.direction or self.direction_values or self.reverse_cost):
+            raise InputError(
+                "--undirected and --as-written (directed=, as_written=) leave no say to a column of directions or "
+                "of reverse costs. Give one or the other."
+            )
         if self.format is not None:
             _checks.one_of(self.format, "format", FORMATS)
         if self.decimal is not None:
             _checks.one_of(self.decimal, "decimal mark", (".", ","))
+
+    @property
+    def heeds_no_direction(self) -> bool:
+        return self.directed is not None or bool(self.as_written)
 
     @classmethod
     def of(cls, options: dict[str, Any], where: str) -> "ReadOptions":
@@ -58,7 +81,7 @@ class ReadOptions:
     def refuse(self, source: str, *names: str) -> None:
         """Reject options that mean nothing for a format, rather than ignore them."""
         for name in names:
-            if isinstance(getattr(self, name), str):
+            if isinstance(getattr(self, name), str | Mapping):
                 raise InputError(f"{source} has no {name} column to choose. Leave that option out.")
 
 
@@ -68,3 +91,8 @@ class EdgeList:
     def __init__(self, where: Callable[[int], str] | None, *arguments: Any, **options: Any) -> None:
         self.where, self.arguments, self.options = where, arguments, options
         self.provenance: dict[str, Any] = {}
+        self.details = Details()
+        self.centroids: Iterable[Any] = ()  # labels, which need not all be in the network
+        self.aliases: dict[Any, list[str]] = {}  # other names of nodes
+        self.changes: list[str] = []  # how it was read other than as written
+        self.notes: list[str] = []  # what was understood, and changed nothing

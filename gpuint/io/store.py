@@ -4,8 +4,9 @@ import json
 import math
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,6 +15,42 @@ from gpuint._errors import InputError, WriteError
 FilePath: TypeAlias = str | os.PathLike[str]
 
 FORMAT = 1
+
+_opened: ContextVar[list[Path] | None] = ContextVar("opened", default=None)
+"""Where it holds a list, every input that is read is added to it."""
+
+
+def note_input(path: FilePath) -> None:
+    if (inputs := _opened.get()) is not None:
+        inputs.append(Path(path))
+
+
+def same_file(one: FilePath, other: FilePath) -> bool:
+    """Under any name or link, and also if it does not exist yet."""
+    with suppress(OSError):
+        return os.path.samefile(one, other)
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
+def check_spares(outputs: Iterable[FilePath], inputs: Iterable[FilePath]) -> None:
+    taken = list(inputs)
+    for path in outputs:
+        if clash := next((each for each in taken if same_file(path, each)), None):
+            alias = "" if Path(clash) == Path(path) else f" ({clash})"
+            raise InputError(
+                f"{path} is an input or another output{alias}, and would be overwritten. Name another file."
+            )
+        taken.append(path)
+
+
+@contextmanager
+def noting_inputs() -> Iterator[list[Path]]:
+    inputs = _opened.get()
+    token = _opened.set(inputs := [] if inputs is None else inputs)
+    try:
+        yield inputs
+    finally:
+        _opened.reset(token)
 
 
 def plain(value: Any) -> Any:

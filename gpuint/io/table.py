@@ -9,16 +9,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpuint._arrays import Bools, Floats
+from gpuint._arrays import Bools, Floats, Ints
 from gpuint._errors import InputError, warn
-from gpuint.io.cells import floats, has_empty, integers, numbered, trimmed
+from gpuint.io import node_ids
+from gpuint.io.cells import ArrowTexts, distinct, floats, has_empty, integers, numbered, trimmed
 from gpuint.io.text import excerpt
+from gpuint.model.details import Texts
+from gpuint.model.labels import Numbered
 
 _SAMPLE = 1000
 """Rows in which to look for decimal commas: a column that has any shows them long before."""
 _NUMBER = r"^(?i)[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity)$"
-_TRUE = ("1", "1.0", "true", "yes", "y", "t", "x", "wahr", "vrai", "ja", "oui")
-_FALSE = ("", "0", "0.0", "false", "no", "n", "f", "falsch", "faux", "nein", "non")
+TRUE = ("1", "1.0", "true", "yes", "y", "t", "x", "wahr", "vrai", "ja", "oui")
+FALSE = ("", "0", "0.0", "false", "no", "n", "f", "falsch", "faux", "nein", "non")
 
 
 def _grouped(separator: str, mark: str) -> str:
@@ -49,6 +52,7 @@ class Table:
     ) -> None:
         self.source, self.names, self.headerless = source, list(names), headerless
         self._columns, self._place, self._decimal, self._semicolons = columns, place, decimal, semicolons
+        self.changes: list[str] = []  # how it was read other than as written
         if not columns or not len(columns[0]):
             raise InputError(f"{source} has no rows of data. Add some below its header.")
 
@@ -82,15 +86,30 @@ class Table:
     def labels(self, column: int) -> list[str]:
         return self._names(column).to_pylist()
 
-    def ends(self, tail: int, head: int) -> tuple[Any, Any]:
-        """Two columns of labels: integers if all of them are written as integers are, and text otherwise."""
+    def __len__(self) -> int:
+        return len(self._columns[0])
+
+    def kept(self, column: int) -> Texts:
+        """A column to look single cells up in later."""
+        cells = self._columns[column]
+        return ArrowTexts(cells if isinstance(cells, pa.ChunkedArray) else self._cells(column))
+
+    def distinct(self, column: int) -> tuple[list[str], Ints]:
+        return distinct(self._cells(column))
+
+    def integers(self, column: int) -> Ints | None:
+        cells = self._cells(column)
+        return None if has_empty(cells) else integers(cells)
+
+    def ends(self, tail: int, head: int, *, as_written: bool) -> tuple[Numbered, Numbered]:
+        """Two columns of labels: integers if all of them are whole numbers, and text otherwise."""
         tails, heads = self._names(tail), self._names(head)
         if (tail_numbers := integers(tails)) is not None and (head_numbers := integers(heads)) is not None:
-            return tail_numbers, head_numbers
-        return numbered(tails, heads)
+            return node_ids.of_integers(self.source, tail_numbers, head_numbers)
+        return node_ids.of_texts(self.source, *numbered(tails, heads), self.changes, as_written=as_written)
 
-    def numbers(self, column: int, default: float | None = None, *, quietly: bool = False) -> Floats:
-        """A column as floats. An empty cell is an error, or takes ``default``."""
+    def numbers(self, column: int, default: float | None = None, *, quietly: bool = False, cure: str = "") -> Floats:
+        """A column as floats. An empty cell is an error, whose message ends with ``cure``, or takes ``default``."""
         cells = self._cells(column)
         if self._decimal == "." or not (self._decimal or self._comma_country):
             values = floats(cells)
@@ -98,7 +117,7 @@ class Table:
                 return values
         empty = np.asarray(pc.equal(cells, ""))
         if empty.any() and default is None:
-            self.refuse(column, empty, ". Fill in a number; for a closed edge, write inf.")
+            self.refuse(column, empty, f". Fill in a number{cure}.")
         if empty.any() and not quietly:
             first, name = self.where(int(empty.argmax())), self.names[column]
             warn(f"{first}: {empty.sum()} empty cells in column {name!r} count as {default:g}.")
@@ -151,7 +170,7 @@ class Table:
 
     def flags(self, column: int, default: bool = False) -> Bools:
         cells = pc.utf8_lower(self._cells(column))
-        true, false = (np.asarray(pc.is_in(cells, pa.array(words))) for words in (_TRUE, _FALSE))
+        true, false = (np.asarray(pc.is_in(cells, pa.array(words))) for words in (TRUE, FALSE))
         if not (true | false).all():
             self.refuse(column, ~(true | false), ". Write yes or no, true or false, or 1 or 0.")
         return true | (default & np.asarray(pc.equal(cells, "")))

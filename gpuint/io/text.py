@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gpuint._errors import InputError, TooLargeError, warn
 from gpuint._resources import format_size
-from gpuint.io.store import FilePath
+from gpuint.io.store import FilePath, note_input
 
 MAX_BYTES = 8 * 10**9
 MAX_INFLATION = 100
@@ -40,6 +40,7 @@ def check_inflation(path: FilePath, packed: int, unpacked: int) -> None:
 
 def read_bytes(path: FilePath) -> bytes:
     """A file's content, unpacked if it is gzipped, whatever its name."""
+    note_input(path)
     try:
         size = Path(path).stat().st_size
         check_inflation(path, size, size)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuint._errors import InputError, warn
 from gpuint.io import columns
-from gpuint.io.options import EdgeList, ReadOptions
+from gpuint.io.options import DIRECTION_OPTIONS, EdgeList, ReadOptions
 from gpuint.io.scalars import integer, real
 from gpuint.io.text import excerpt, lines
 from gpuint.model.network import COLUMNS, check_size
@@ -43,13 +43,12 @@ class _File(NamedTuple):
         return integer(value, f"{self.source}, line {number}") if value else default
 
 
-def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> EdgeList:
-    options.refuse(source, "tail", "head")
+def parse(data: bytes, source: str, options: ReadOptions) -> EdgeList:
+    options.refuse(source, "tail", "head", *DIRECTION_OPTIONS)
     file = _File.of(data, source)
     nodes, declared = file.declared("NUMBER OF NODES", 0), file.declared("NUMBER OF LINKS", 0)
     check_size(nodes, declared, f"{source}: the header")
-    if "TOTAL OD FLOW" in file.metadata:
-        raise InputError(f"{source} is a trip table. Give the _net.tntp file as the network, and this one as --trips.")
+    _refuse_other_kinds(file)
     if len(file.rows) < max(declared, 1):
         raise InputError(
             f"{source} declares {declared} links but holds {len(file.rows)}. It looks truncated: copy it again, or "
@@ -72,10 +71,23 @@ def parse(data: bytes, source: str, options: ReadOptions, **more: Any) -> EdgeLi
     cost = values("cost", chosen) if isinstance(chosen, str) else chosen
     extra = {role: values(role, getattr(options, role)) for role in ("evasion", *COLUMNS) if getattr(options, role)}
     zones = np.unique(ends[ends < file.declared("FIRST THRU NODE", -(2**62))]).tolist()
-    more = {"directed": options.directed is not False, "geographic": options.geographic} | more
+    more = {"directed": options.directed is not False, "geographic": options.geographic}
     edges = EdgeList(place, *ends.T, cost, extra.pop("evasion", None), zones=zones, columns=extra, **more)
     edges.provenance["declared_nodes"] = nodes
+    if (count := file.declared("NUMBER OF ZONES", 0)) < (nodes or ends.max()):  # else every node is a real junction
+        edges.centroids = np.unique(ends[ends <= count]).tolist()
     return edges
+
+
+def _refuse_other_kinds(file: _File) -> None:
+    first = file.rows[0][1] if file.rows else ""
+    words, cure = (first if first[:1].isalpha() else file.heading).lower().split(), "Give the _net.tntp file"
+    if "TOTAL OD FLOW" in file.metadata or words[:1] == ["origin"]:
+        raise InputError(f"{file.source} is a trip table. {cure} as the network, and this one as --trips.")
+    if {"volume", "flow"} & set(words) and not re.search("capacity|length|free", " ".join(words)):
+        raise InputError(f"{file.source} is a flow file, which holds the result of a traffic assignment. {cure}.")
+    if words[1:3] == ["x", "y"]:
+        raise InputError(f"{file.source} is a node file. {cure} as the network, and this one as --coordinates.")
 
 
 def _split(file: _File) -> tuple[list[str], list[list[str]]]:
@@ -118,6 +130,8 @@ def coordinates(data: bytes, source: str) -> dict[Any, tuple[float, float]]:
 def trips(data: bytes, source: str) -> list[tuple[Any, Any, float, str]]:
     """Origin, destination, demand and place in the file of every pair with some demand."""
     file, origin, found = _File.of(data, source), None, []
+    if "NUMBER OF LINKS" in file.metadata:
+        raise InputError(f"{source} lists links, not trips. Give the _trips.tntp file.")
     for number, line in file.rows:
         where = f"{source}, line {number}"
         if start := re.match(r"(?i)origin\s*([^\s;]*)", line):

@@ -2,26 +2,23 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from gpuint import _checks
-from gpuint._errors import InputError, warn
-from gpuint.io import columns, tntp
+from gpuint._errors import InputError, notify, warn
+from gpuint.io.demand import Demand, read_demand, zones_of
 from gpuint.io.evaders import Sketch, build_all
+from gpuint.io.nodes import zone_key
 from gpuint.io.options import ReadOptions
-from gpuint.io.read import detect
 from gpuint.io.store import FilePath
-from gpuint.io.text import read_bytes, to_utf8
 from gpuint.model.evaders import Evader, LeastRisk, Model
-from gpuint.model.network import BaseNetwork, provenance, topology
+from gpuint.model.network import BaseNetwork, centroids, details, provenance, topology
 from gpuint.model.problem import can_reach
 
-_COLUMNS = {
-    "origin": ("origin", "source", "from", "o"),
-    "destination": ("destination", "target", "to", "d"),
-    "demand": ("demand", "trips", "flow", "volume", "count", "weight"),
-}
+Place = tuple[int, ...]
+"""An origin's or a destination's nodes."""
 
 
 def read_trips(
@@ -30,57 +27,89 @@ def read_trips(
     """Read a TNTP trips file, or a table of origin, destination and demand. The heaviest destination comes first.
 
     ``top`` keeps only that many. Trips that start at their destination or cannot reach it are dropped, with a warning.
+    Demand between zones, as in GMNS, is shared equally among their nodes, which the network's node file gives.
     """
-    return build_all(
-        trip_sketches(path, network, top, isinstance(model, LeastRisk), ReadOptions()), network, model, reactive
-    )
+    sketches = trip_sketches(read_demand(path, ReadOptions()), network, top, isinstance(model, LeastRisk))
+    return build_all(sketches, network, model, reactive)
 
 
-def _read(path: FilePath, options: ReadOptions) -> tuple[list[tuple[Any, ...]], Callable[[int], str]]:
-    source, data = str(path), read_bytes(path)
-    if detect(path, data) == "tntp":
-        trips = tntp.trips(to_utf8(data, source, None, labels_matter=False), source)
-        return [trip[:3] for trip in trips], lambda row: trips[row][3]
-    from gpuint.io.tables import parse_table
-
-    table = parse_table(data, source, list(_COLUMNS.values())[:2], options)
-    origin, destination, demand = (columns.require(table.names, source, *each) for each in _COLUMNS.items())
-    rows = zip(table.labels(origin), table.labels(destination), table.numbers(demand).tolist(), strict=True)
-    return list(rows), table.where
+def _node(label: Any, network: BaseNetwork) -> Place:
+    # A TNTP zone without links is declared, but is no node of the network.
+    linkless = isinstance(label, int) and 0 < label <= provenance(network).get("declared_nodes", 0)
+    node = topology(network).labels.find(label) if linkless else network.index(label)
+    return () if node is None else (node,)
 
 
-def trip_sketches(
-    path: FilePath, network: BaseNetwork, top: int | None, by_risk: bool, options: ReadOptions
-) -> list[Sketch]:
-    count = None if top is None else _checks.whole(top, "top", least=1)
-    trips, where = _read(path, options)
-    nodes: dict[Any, int | None] = {}
-    demand: dict[int | None, dict[int | None, float]] = defaultdict(lambda: defaultdict(float))
-    for row, (origin, destination, flow) in enumerate(trips):
+def _zone(label: Any, network: BaseNetwork, zones: dict[Any, Any]) -> Place:
+    if zone_key(label) in zones:
+        return tuple(zones[zone_key(label)].tolist())
+    if zones:
+        raise InputError(f"No node has the zone {label!r} in the node file. Give it one, or delete the row.")
+    node = topology(network).labels.find(label)
+    if node is None or not (centroids(network)[node] or "declared_nodes" in provenance(network)):
+        raise InputError(
+            f"The demand is between zones, and nothing says which nodes the zone {label!r} has. Give a node file with "
+            "the columns node_id and zone_id (--coordinates, coordinates=). Only if each zone is the node with the "
+            "same id, list them with --zones (zones=)."
+        )
+    return (node,)
+
+
+def _places(demand: Demand, network: BaseNetwork) -> dict[Any, Place]:
+    zones = zones_of(network) if demand.between == "zones" else details(network).zone_nodes
+    places: dict[Any, Place] = {}
+    for row, (origin, destination, flow) in enumerate(demand.trips):
         try:
             _checks.number(flow, "The demand")
-            for label in {origin, destination} - nodes.keys() if flow else ():
-                # A TNTP zone without links is declared, but is no node of the network.
-                linkless = isinstance(label, int) and 0 < label <= provenance(network).get("declared_nodes", 0)
-                nodes[label] = topology(network).labels.find(label) if linkless else network.index(label)
+            for label in (origin, destination) if flow else ():
+                if label not in places:
+                    places[label] = _zone(label, network, zones) if demand.between == "zones" else _node(label, network)
         except InputError as error:
-            raise InputError(f"{where(row)}: {error}") from None
+            hint = " If these are zones, call the columns o_zone_id and d_zone_id." * (not demand.between and flow > 0)
+            raise InputError(f"{demand.where(row)}: {error}{hint}") from None
+    if not demand.between and all(zone_key(label) in zones for label in places):
+        if any(_zone(label, network, zones) != place for label, place in places.items()):
+            warn(
+                f"{demand.source} is read as trips between nodes, but the node file has other zones with the same ids. "
+                "Call the columns o_zone_id and d_zone_id for zones, or o_node_id and d_node_id for nodes."
+            )
+    elif any(len(place) > 1 for place in places.values()):
+        notify(f"{demand.source}: two zones' trips are shared equally among the pairs of nodes that can make them.")
+    return places
+
+
+def _share_out(
+    source: str, network: BaseNetwork, targets: Place, origins: dict[Place, float], by_risk: bool
+) -> tuple[list[Sketch], float]:
+    """An evader for each node of one destination, and the demand that no pair of nodes can carry."""
+    labels, flow = topology(network).labels, np.array(list(origins.values()))
+    nodes = np.array([node for place in origins for node in place], np.int64)
+    origin = np.repeat(np.arange(len(origins)), list(map(len, origins)))
+    able = [can_reach(network, target, by_risk=by_risk)[nodes] & (nodes != target) for target in targets]
+    pairs = np.bincount(origin, sum(able, np.zeros(len(nodes))), len(origins))
+    shares, sketches = (flow / np.maximum(pairs, 1))[origin], []
+    for target, own in zip(targets, able, strict=True):
+        if sources := dict(zip(labels.array[nodes[own]].tolist(), shares[own].tolist(), strict=True)):
+            sketches.append(Sketch(source, sources, labels[target], sum(sources.values())))
+    return sketches, float(flow[pairs == 0].sum())
+
+
+def trip_sketches(demand: Demand, network: BaseNetwork, top: int | None, by_risk: bool) -> list[Sketch]:
+    count, places = None if top is None else _checks.whole(top, "top", least=1), _places(demand, network)
+    flows: dict[Place, dict[Place, float]] = defaultdict(lambda: defaultdict(float))
+    for origin, destination, flow in demand.trips:
         if flow:
-            demand[nodes[destination]][nodes[origin]] += flow
-    sketches, dropped, labels = [], 0.0, topology(network).labels
-    for target, origins in demand.items():
-        reaches = None if target is None else can_reach(network, target, by_risk=by_risk)
-        shares = {}
-        for origin, flow in origins.items():
-            if reaches is None or origin is None or origin == target or not reaches[origin]:
-                dropped += flow
-            else:
-                shares[labels[origin]] = flow
-        if shares and target is not None:
-            sketches.append(Sketch(str(path), shares, labels[target], sum(shares.values())))
-    if not sketches:
-        raise InputError(f"{path} has no trip that can be made on this network. Check that the two belong together.")
+            flows[places[destination]][places[origin]] += flow
+    shared = [_share_out(demand.source, network, targets, origins, by_risk) for targets, origins in flows.items()]
+    found, dropped = [sketches for sketches, _ in shared if sketches], sum(lost for _, lost in shared)
+    if not found:
+        raise InputError(
+            f"{demand.source} has no trip that can be made on this network. Check that they belong together."
+        )
     if dropped:
-        share = 100 * dropped / math.fsum(trip[2] for trip in trips)
-        warn(f"{path}: {share:.3g}% of the demand starts at its destination or cannot reach it, and is dropped.")
-    return sorted(sketches, key=lambda sketch: -sketch.weight)[:count]
+        share = 100 * dropped / math.fsum(trip[2] for trip in demand.trips)
+        warn(
+            f"{demand.source}: {share:.3g}% of the demand starts at its destination or cannot reach it, and is dropped."
+        )
+    heaviest = sorted(found, key=lambda sketches: -sum(sketch.weight for sketch in sketches))[:count]
+    return [sketch for sketches in heaviest for sketch in sketches]

@@ -4,11 +4,14 @@ import functools
 import hashlib
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from gpuint._errors import notify
+from gpuint._signals import postponed
 from gpuint.jit.pointers import pack, vector
 from gpuint.jit.subroutines import register
 
@@ -30,6 +33,9 @@ class Kernel:
             self._dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
         except RuntimeError:  # there is nowhere to write
             self._dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+        # An exception in one of LLVM's callbacks is lost, and leaves a half-made function.
+        self._dispatcher.compile = postponed()(self._dispatcher.compile)
+        _forgive(self._dispatcher._cache)  # noqa: SLF001
 
     def __call__(self, *arguments: Any) -> Any:
         return self._dispatcher(*map(pack, arguments))
@@ -37,6 +43,28 @@ class Kernel:
     def is_compiled(self) -> bool:
         folder = self._dispatcher.stats.cache_path
         return bool(self._dispatcher.signatures or (folder and any(Path(folder).glob(f"*.{self._file_name}-*.nbi"))))
+
+
+def _forgive(cache: Any) -> None:
+    """A full disk or a damaged file costs only the time to compile again."""
+    load, save = cache.load_overload, cache.save_overload
+
+    def load_or_forget(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # unpickling fails in many ways
+            with suppress(OSError):
+                cache.flush()
+            return None
+
+    def save_or_say(*arguments: Any) -> None:
+        try:
+            save(*arguments)
+        except Exception as error:
+            reason = getattr(error, "strerror", None) or "its index is damaged"
+            notify(f"Compiled code cannot be kept ({reason}). Name a folder for it in NUMBA_CACHE_DIR.")
+
+    cache.load_overload, cache.save_overload = load_or_forget, save_or_say
 
 
 def kernel(function: Function) -> Function:

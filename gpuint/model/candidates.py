@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints, group
-from gpuint._errors import InputError
-from gpuint.model.network import BaseNetwork, topology
+from gpuint._arrays import Bools, Floats, Ints, group
+from gpuint._errors import InputError, notify
+from gpuint.model.network import BaseNetwork, centroids, details, topology
 
 KINDS = ("edges", "roads", "nodes")
+_CONNECTORS = "centroid connectors, which are not roads"
 
 Plan = tuple[int, ...]
 
@@ -52,7 +53,7 @@ class Candidates:
             return [candidate]
         if self.kind == "roads":
             return np.flatnonzero(self._road == candidate).tolist()
-        entering = (self._topology.head == candidate) | ((self._topology.tail == candidate) & (not network.directed))
+        entering = (self._topology.head == candidate) | ((self._topology.tail == candidate) & network.two_way)
         return np.flatnonzero(entering).tolist()
 
     def label(self, candidate: int) -> Any:
@@ -69,9 +70,9 @@ class Candidates:
         if self.kind == "nodes":
             return network.index(ends[0])
         tail, head = map(network.index, ends)
-        match = (self._topology.tail == tail) & (self._topology.head == head)
-        if self.kind == "roads" or not network.directed:
-            match |= (self._topology.tail == head) & (self._topology.head == tail)
+        match = self._topology.joining(tail, head)
+        if self.kind == "roads":
+            match |= self._topology.joining(head, tail)
         edges = np.flatnonzero(match)
         if not len(edges):
             raise InputError(f"No edge leads from {ends[0]!r} to {ends[1]!r}. Check the labels and their order.")
@@ -85,9 +86,13 @@ class Candidates:
             return per_edge
         network, result = self.network, np.full(self.count, -np.inf)
         np.maximum.at(result, self._road if self.kind == "roads" else self._topology.head, per_edge)
-        if self.kind == "nodes" and not network.directed:
-            np.maximum.at(result, self._topology.tail, per_edge)
+        if self.kind == "nodes":
+            np.maximum.at(result, self._topology.tail[network.two_way], per_edge[network.two_way])
         return np.where(result > -np.inf, result, default)
+
+    def connectors(self) -> Bools:
+        """The candidates that are no part of the roads: centroid connectors, or among nodes the centroids."""
+        return centroids(self.network) if self.kind == "nodes" else self.highest(self.network.connectors, 0.0) > 0
 
     def plan(self, numbers_: Iterable[Any], name: str = "plan") -> Plan:
         """Check that these are distinct candidate numbers."""
@@ -103,3 +108,16 @@ class Candidates:
                 raise InputError(f"The {name} holds candidate {item} twice. List it once.")
             seen[int(item)] = None
         return tuple(seen)
+
+
+def mention_connectors(candidates: Candidates, numbers_: Iterable[int], how: str) -> bool:
+    """Returns whether there were any."""
+    listed, marked = list(numbers_), details(candidates.network).connector is not None
+    if (marked or centroids(candidates.network).any()) and (count := int(candidates.connectors()[listed].sum())):
+        what = "zone centroids, which are not junctions" if candidates.kind == "nodes" else _CONNECTORS
+        notify(
+            f"Among the {how} {candidates.kind} are {what}: {count} of {len(listed)}. To rule them out, add "
+            "--protect-connectors (protect_connectors=True)."
+        )
+        return True
+    return False

@@ -1,19 +1,38 @@
 """Where nodes lie."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from gpuint._arrays import Floats, frozen
-from gpuint._errors import InputError
-from gpuint.model.labels import Labels
+from gpuint._errors import InputError, notify
+from gpuint.model.labels import Labels, folded
+
+
+def find_nodes(labels: Labels, names: Iterable[Any]) -> list[int | None]:
+    """The nodes that a node file lists. A name may differ in case or spacing, where that leaves no doubt."""
+    names = list(names)
+    nodes = [labels.find(name) for name in names]
+    if labels.array.dtype == object and None in nodes:
+        unlisted, unknown = defaultdict(list), defaultdict(list)
+        for node in set(range(len(labels.array))) - set(nodes):
+            unlisted[folded(labels[node])].append(node)
+        for row in (row for row, node in enumerate(nodes) if node is None):
+            unknown[folded(names[row])].append(row)
+        near = [(*rows, *unlisted[name]) for name, rows in unknown.items() if len(rows) == len(unlisted[name]) == 1]
+        for row, node in near:
+            nodes[row] = node
+        if near:
+            example = f"{names[near[0][0]]!r} for {labels[near[0][1]]!r}"
+            notify(f"{len(near)} names of nodes were matched in spite of their case or spacing, such as {example}.")
+    return nodes
 
 
 def locate(labels: Labels, coordinates: Mapping[Any, tuple[float, float]]) -> Floats:
     xy = np.full((len(labels.array), 2), np.nan)
-    for label, point in coordinates.items():
-        node = labels.find(label)
+    for node, (label, point) in zip(find_nodes(labels, coordinates.keys()), coordinates.items(), strict=True):
         if node is not None:
             try:
                 x, y = point

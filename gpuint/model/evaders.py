@@ -46,7 +46,7 @@ class LeastRisk(Guided):
 class FixedChain(Immutable):
     """Follows given probabilities, one for each edge, normalised over each node's usable edges. It never reacts.
 
-    On an undirected network each edge may have a pair: tail to head, then head to tail.
+    On a network with two-way edges each edge may have a pair: tail to head, then head to tail.
     """
 
     name = "fixed-chain"

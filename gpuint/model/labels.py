@@ -5,6 +5,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable
+from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,6 +17,9 @@ from gpuint._errors import InputError
 INTEGER = r"0|-?[1-9][0-9]{0,17}"
 """Text that survives a trip through int64 unchanged; ``007`` does not."""
 
+DECIMAL = r"-?(0|[1-9][0-9]{0,17})(\.[0-9]{1,30})?([eE][+-]?[0-9]{1,3})?"
+"""How a tool that takes an id for a number may write it back."""
+
 _SUGGESTIONS = 3
 _COMPARED = 20_000
 """Labels that difflib compares with a wrong one: about a second's worth."""
@@ -26,6 +30,19 @@ class Numbered(NamedTuple):
 
     labels: Array
     numbers: Ints
+
+
+def whole_number(text: str) -> int | None:
+    """The integer that ``12``, ``12.0`` or ``1.2e+01`` stands for. ``012`` and ``1.20`` stand for none."""
+    if not re.fullmatch(DECIMAL, text):
+        return None
+    value = Decimal(text)
+    return int(value) if abs(value) < 10**18 and value == value.to_integral_value() else None
+
+
+def folded(label: Any) -> str:
+    """A name without case or spacing."""
+    return "".join(unicodedata.normalize("NFC", str(label)).lower().split())
 
 
 def as_labels(values: Iterable[Any], name: str) -> Array:
@@ -51,6 +68,7 @@ class Labels:
 
     def __init__(self, array: Array) -> None:
         self.array = frozen(array)
+        self.aliases: dict[str, list[int]] = {}  # other names that a file gives its nodes
 
     def __getitem__(self, node: int) -> Any:
         return self.array.item(int(node))
@@ -71,20 +89,32 @@ class Labels:
         node = int(np.searchsorted(self.array, int(label)))
         return node if node < len(self.array) and self[node] == label else None
 
+    @cached_property
+    def _respelt(self) -> dict[int | None, int]:
+        """The nodes whose label is text like ``12.0`` or ``1e+05``."""
+        texts = enumerate(self.array.tolist() if self.array.dtype == object else ())
+        return {whole_number(text): node for node, text in texts if isinstance(text, str) and set(text) & {".", "+"}}
+
     def find(self, label: Any) -> int | None:
-        """A label's number. ``"12"`` finds ``12`` and the reverse, unless both exist."""
+        """A label's number. Unless it exists as it is, ``"12"`` finds ``12`` or ``"12.0"``, and the reverse."""
         node = self._exact(label)
-        if node is None and isinstance(label, str):
-            text = unicodedata.normalize("NFC", label.strip())
-            node = self._exact(text)
-            if node is None and (whole := re.fullmatch(rf"({INTEGER})(\.0)?", text)):
-                node = self._exact(int(whole[1]))
-        elif node is None and isinstance(label, numbers.Integral):
-            node = self._exact(str(label))
-        return node
+        if node is not None or not isinstance(label, str | numbers.Real):
+            return node
+        text = unicodedata.normalize("NFC", str(label).strip())
+        if (node := self._exact(text)) is not None:
+            return node
+        whole = whole_number(text)
+        if whole is not None and (self.array.dtype != object or not re.fullmatch(r"-?\d+[eE]\d+", text)):
+            found = [each for each in (self._exact(whole), self._exact(str(whole))) if each is not None]
+            node = found[0] if found else self._respelt.get(whole)
+        named = self.aliases.get(text, [])
+        return named[0] if node is None and len(named) == 1 else node
 
     def index(self, label: Any, role: str = "node") -> int:
         node = self.find(label)
+        if node is None and (named := self.aliases.get(str(label).strip())):
+            ids = ", ".join(repr(self[each]) for each in named[:_SUGGESTIONS])
+            raise InputError(f"{len(named)} nodes are called {label!r}. Name the {role} by its id, such as {ids}.")
         if node is None:
             nearest = ", ".join(map(repr, self._nearest(label)))
             raise InputError(f"The {role} {label!r} is not in the network. The nearest labels are {nearest}.")
@@ -95,11 +125,11 @@ class Labels:
         if self.array.dtype != object and re.fullmatch(r"-?[0-9]{1,18}", text):
             gaps = np.abs(self.array.astype(np.float64) - int(text))
             return self.array[np.argsort(gaps, kind="stable")[:_SUGGESTIONS]].tolist()
-        folded = {str(known).casefold(): known for known in self.array.tolist()}
-        pool = list(folded)
+        lower = {str(known).casefold(): known for known in [*self.array.tolist(), *self.aliases]}
+        pool = list(lower)
         if len(pool) > _COMPARED:
             pool.sort(key=lambda known: (known[:3] != text[:3]) + (known[-3:] != text[-3:]))
-        return [folded[match] for match in difflib.get_close_matches(text, pool[:_COMPARED], _SUGGESTIONS, 0)]
+        return [lower[match] for match in difflib.get_close_matches(text, pool[:_COMPARED], _SUGGESTIONS, 0)]
 
 
 def number_nodes(tails: Any, heads: Any, listed: Array) -> tuple[Labels, Ints, Ints]:

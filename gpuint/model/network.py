@@ -14,16 +14,22 @@ from gpuint._arrays import Array, Bools, Floats, Ints, frozen
 from gpuint._errors import EdgeError, InputError, TooLargeError, warn
 from gpuint.model.arcs import Arcs
 from gpuint.model.coordinates import locate, looks_geographic
+from gpuint.model.details import Details
 from gpuint.model.identity import Immutable, digest
 from gpuint.model.labels import Labels, as_labels, number_nodes
 
 MAX_EDGES = 200_000_000
 MAX_NODES = 200_000_000
 COLUMNS = ("penalty", "detection", "price", "protected", "probability")
+OLD_READING = (
+    "the old reading of the network's file (as_written), which ignores columns of directions and keeps ids such as "
+    "2.0 and 2 apart"
+)
 
 # For each kind of value on an edge: the lowest and highest allowed, and how to say so.
 _RANGES = {
     "cost": (0.0, np.inf, "0 or more; inf closes the edge"),
+    "reverse_cost": (0.0, np.inf, "0 or more; inf makes the edge one-way"),
     "evasion": (0.0, 1.0, "a probability from 0 to 1"),
     "penalty": (0.0, np.inf, "0 or more; inf removes the edge"),
     "detection": (0.0, 1.0, "a probability from 0 to 1"),
@@ -42,15 +48,30 @@ class Topology:
     head: Ints  # [edges]
     zone: Bools  # [nodes]
     cost: Floats  # [edges]
-    directed: bool
+    two_way: Bools  # [edges]
+    reverse_cost: Floats | None  # [edges], only if some two-way edge costs another amount from head to tail
 
     @cached_property
     def arcs(self) -> Arcs:
-        edge: Ints = np.flatnonzero((self.tail != self.head) & (self.cost < np.inf)).astype(np.int32)
+        proper = self.tail != self.head
+        edge: Ints = np.flatnonzero(proper & (self.cost < np.inf)).astype(np.int32)
         tail, head = self.tail[edge], self.head[edge]
-        if not self.directed:
-            tail, head, edge = np.concatenate([tail, head]), np.concatenate([head, tail]), np.tile(edge, 2)
+        if self.two_way.any():
+            cost = self.cost if self.reverse_cost is None else self.reverse_cost
+            back = np.flatnonzero(proper & self.two_way & (cost < np.inf)).astype(np.int32)
+            tail, head, edge = np.append(tail, self.head[back]), np.append(head, self.tail[back]), np.append(edge, back)
         return Arcs(len(self.zone), tail, head, edge, self.zone)
+
+    def by_arc(self, forward: Array, backward: Array | None = None) -> Array:
+        """Values of edges laid out by arc. ``backward`` serves the arcs that run from an edge's head to its tail."""
+        edge = self.arcs.edge
+        if backward is not None:
+            return np.where(self.arcs.tail == self.tail[edge], forward[edge], backward[edge])
+        return forward[edge] if any(forward.strides) else np.full(len(edge), forward[0])
+
+    def joining(self, tail: int, head: int) -> Bools:
+        """The edges that run from one node to another."""
+        return ((self.tail == tail) & (self.head == head)) | ((self.tail == head) & (self.head == tail) & self.two_way)
 
     @cached_property
     def reachable(self) -> dict[tuple[int, bool], Array]:
@@ -71,7 +92,8 @@ class BaseNetwork(Immutable, ABC):
         cost: ArrayLike | None = None,
         evasion: ArrayLike | None = None,
         *,
-        directed: bool = True,
+        directed: bool | ArrayLike = True,
+        reverse_cost: ArrayLike | None = None,
         nodes: Iterable[Hashable] = (),
         zones: Iterable[Hashable] = (),
         coordinates: Mapping[Any, tuple[float, float]] | None = None,
@@ -81,7 +103,6 @@ class BaseNetwork(Immutable, ABC):
         self._labels, tail, head = number_nodes(tails, heads, as_labels(nodes, "nodes"))
         check_size(self.n_nodes, len(tail), "The network")
         self._tail, self._head = frozen(tail), frozen(head)
-        self.directed = bool(directed)
         self.evasion = edge_values(self, 1.0 if evasion is None else evasion, "evasion")
         if cost is None and evasion is None:
             raise InputError("Give a cost or an evasion probability for the edges. Use cost=1 to count steps.")
@@ -93,8 +114,11 @@ class BaseNetwork(Immutable, ABC):
         self._xy = locate(self._labels, coordinates) if coordinates else None
         self._geographic = geographic
         self._provenance: dict[str, Any] = {}
-        self._topology = Topology(self._labels, self._tail, self._head, self._zone, self.cost, self.directed)
-        closed = np.flatnonzero(np.isinf(self.cost))
+        self._details = Details()
+        self.two_way, back = _directions(self, directed, reverse_cost)
+        self.directed = not (back is None and self.two_way.all())
+        self._topology = Topology(self._labels, self._tail, self._head, self._zone, self.cost, self.two_way, back)
+        closed = np.flatnonzero(np.isinf(self.cost if back is None else np.minimum(self.cost, back)))
         if len(closed):
             warn(f"{len(closed)} of {self.n_edges} edges are closed (infinite or empty cost), first edge {closed[0]}.")
 
@@ -122,6 +146,18 @@ class BaseNetwork(Immutable, ABC):
     @property
     def zones(self) -> Array:
         return self.nodes[self._zone]
+
+    @property
+    def reverse_cost(self) -> Floats:
+        """Each edge's cost from its head to its tail; ``inf`` if it does not run that way."""
+        given = self._topology.reverse_cost
+        return np.where(self.two_way, self.cost, np.inf) if given is None else given
+
+    @property
+    def connectors(self) -> Bools:
+        """Which edges are centroid connectors: they tie a zone to the roads, and are no roads themselves."""
+        centroid, marked = centroids(self), self._details.connector
+        return centroid[self._tail] | centroid[self._head] | (False if marked is None else marked)
 
     @property
     def columns(self) -> dict[str, Floats]:
@@ -158,13 +194,56 @@ class BaseNetwork(Immutable, ABC):
         """One row for each edge, indexed by edge number."""
 
     def __repr__(self) -> str:
-        return f"<Network: {self.n_nodes} nodes, {self.n_edges} {'' if self.directed else 'un'}directed edges>"
+        return f"<Network: {self.n_nodes} nodes, {self.n_edges} {kind_of_edges(**directions_of(self))}>"
 
     @cached_property
     def _fingerprint(self) -> str:
         labels = repr(self.nodes.tolist()) if self.nodes.dtype == object else self.nodes
         columns = [part for name in sorted(self._columns) for part in (name, self._columns[name])]
+        columns += ["two-way", self.two_way, self.reverse_cost] if is_mixed(self) else []
         return digest(labels, self._tail, self._head, self.cost, self.evasion, self._zone, self.directed, *columns)
+
+
+def _directions(network: BaseNetwork, directed: Any, reverse_cost: ArrayLike | None) -> tuple[Bools, Floats | None]:
+    """Which edges are two-way, and their costs backwards unless those are the costs forwards."""
+    two_way: Any = reverse_cost is not None or not directed if np.ndim(directed) == 0 else np.asarray(directed)
+    if np.ndim(directed):
+        if two_way.shape != (network.n_edges,) or not (two_way.dtype == bool or np.isin(two_way, (0, 1)).all()):
+            raise InputError(f"directed must be true or false, for all edges or for each of the {network.n_edges}.")
+        two_way = ~two_way.astype(bool)
+    if reverse_cost is None:
+        return np.broadcast_to(two_way, network.n_edges), None
+    back = np.where(two_way, edge_values(network, reverse_cost, "reverse_cost"), np.inf)
+    two_way = frozen(back < np.inf)
+    return two_way, frozen(back) if (two_way & (back != network.cost)).any() else None
+
+
+def is_mixed(network: BaseNetwork) -> bool:
+    """Whether it has two-way edges without being a plain undirected graph."""
+    return network.directed and bool(network.two_way.any())
+
+
+def directions_of(network: BaseNetwork) -> dict[str, Any]:
+    """As results store it."""
+    return {"directed": network.directed} | ({"two_way": int(network.two_way.sum())} if is_mixed(network) else {})
+
+
+def kind_of_edges(directed: bool, two_way: int = 0) -> str:
+    return f"edges, {two_way} of them two-way" if two_way else f"{'' if directed else 'un'}directed edges"
+
+
+def centroids(network: BaseNetwork) -> Bools:
+    """The zones, and the nodes that stand for a zone but may be passed through."""
+    marked = details(network).centroid
+    return topology(network).zone | (False if marked is None else marked)
+
+
+def details(network: BaseNetwork) -> Details:
+    return network._details  # noqa: SLF001
+
+
+def is_stated_geographic(network: BaseNetwork) -> bool:
+    return bool(network._geographic)  # noqa: SLF001
 
 
 def topology(network: BaseNetwork) -> Topology:
@@ -174,6 +253,14 @@ def topology(network: BaseNetwork) -> Topology:
 def provenance(network: BaseNetwork) -> dict[str, Any]:
     """What a reader knows of the network's file. Results record it."""
     return network._provenance  # noqa: SLF001
+
+
+def old_reading_hint(network: BaseNetwork, subject: str) -> str:
+    """For a stored file that does not fit a network which was read other than as written."""
+    hint = (
+        f" If {subject} was made from this same file, its numbers came from {OLD_READING}; --as-written repeats that."
+    )
+    return hint if "reading" in provenance(network) else ""
 
 
 def network_fingerprint(network: BaseNetwork) -> str:

@@ -1,5 +1,6 @@
 """The problem: a network, its evaders, and what interdiction does."""
 
+import inspect
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
@@ -17,6 +18,12 @@ from gpuint.model.identity import Immutable, digest
 from gpuint.model.network import BaseNetwork, edge_values, network_fingerprint, topology
 
 OBJECTIVES = ("cost", "capture")
+_PRICES = (1e-280, 1e300)
+"""Within these, a gain over a price and a sum of prices stay finite."""
+_ALL_ONE_WAY = (
+    ". Every edge is one-way: if all roads run both ways add --undirected (directed=False), and if a column says "
+    "which do, name it with --direction-column (direction=)."
+)
 _REACHABLE_BITS = 1 << 27
 """A trip table is checked when it is read and for each ``lam``, so a network remembers 16 MB of such searches."""
 
@@ -40,7 +47,8 @@ class Problem(Immutable):
 
     ``objective`` is ``"cost"`` or ``"capture"``. ``interdict`` is ``"edges"``, ``"roads"`` or ``"nodes"``. ``price``
     is one number, one for each candidate, or a mapping from candidate number to price (1 for the rest).
-    ``protected`` lists the candidates that may not be chosen, or is a boolean mask.
+    ``protected`` lists the candidates that may not be chosen, or is a boolean mask. ``protect_connectors`` adds the
+    centroid connectors, or among nodes the centroids.
     """
 
     def __init__(
@@ -54,6 +62,7 @@ class Problem(Immutable):
         *,
         price: ArrayLike | Mapping[int, float] | None = None,
         protected: Iterable[int] | None = None,
+        protect_connectors: bool = False,
     ) -> None:
         if not isinstance(network, BaseNetwork):
             raise InputError(f"Expected a Network, not {type(network).__name__}. See Network.from_networkx.")
@@ -70,7 +79,9 @@ class Problem(Immutable):
         default = columns.get("penalty", 0.0 if self.detection.any() else math.inf)
         self.penalty = edge_values(network, default if penalty is None else penalty, "penalty")
         self.price = self._prices(price)
-        self.protected = frozen(self._protection(protected))
+        self.protect_connectors = bool(protect_connectors)
+        self._listed = frozen(self._protection(protected))
+        self.protected = frozen(self._listed | self._candidates.connectors()) if protect_connectors else self._listed
         self._indexed = _indexed(network, self.evaders)
         given = {"penalty": penalty, "detection": detection, "price": price, "protected": protected}
         self._defaulted = [name for name, value in given.items() if value is None]
@@ -93,14 +104,13 @@ class Problem(Immutable):
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some of the constructor's arguments changed."""
-        names = ("network", "evaders", "penalty", "detection", "objective", "interdict", "price", "protected")
+        names = list(inspect.signature(Problem).parameters)
         _checks.known_keys(changes, names, "Problem.replace")
         arguments = {name: getattr(self, name) for name in names}
         for name in ("penalty", "detection", "price"):
             if not any(arguments[name].strides):  # one number, which suits any network and kind of candidate
                 arguments[name] = arguments[name][0]
-        if not self.protected.any():
-            arguments["protected"] = ()
+        arguments["protected"] = self._listed if self._listed.any() else ()
         arguments.update(dict.fromkeys(self._defaulted), **changes)
         return Problem(**arguments)
 
@@ -141,6 +151,11 @@ class Problem(Immutable):
             raise InputError(
                 f"Candidate {bad[0]} has price {array.flat[bad[0]]}. It must be finite and above 0; put a free "
                 "candidate in the existing plan, and protect one that cannot be bought."
+            )
+        if not _PRICES[0] <= array.min() <= array.max() <= _PRICES[1]:
+            raise InputError(
+                f"The prices run from {array.min():.3g} to {array.max():.3g}, and must lie between {_PRICES[0]:g} and "
+                f"{_PRICES[1]:g}. Give them, and the budget, in another unit."
             )
         return np.broadcast_to(frozen(array), count)
 
@@ -237,9 +252,9 @@ def _check_route(network: BaseNetwork, evader: Evader, sources: Ints, target: in
         source = topology(network).labels[stuck[0]]
         raise InputError(
             f"The source {source!r} cannot reach the target {evader.target!r}. Choose another, or "
-            "check for closed edges, zones and one-way edges (two-way edges need directed=False, --undirected)."
+            "check for closed edges, zones and one-way edges" + ("." if network.two_way.any() else _ALL_ONE_WAY)
         )
     if isinstance(evader.model, FixedChain):
         shape = evader.model.probabilities.shape
-        if shape[0] != network.n_edges or (len(shape) == 2 and network.directed):
+        if shape[0] != network.n_edges or (len(shape) == 2 and not network.two_way.any()):
             raise InputError(f"FixedChain has shape {shape}. Give one number for each of {network.n_edges} edges.")

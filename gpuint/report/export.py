@@ -7,7 +7,7 @@ import numpy as np
 from gpuint._errors import InputError, warn
 from gpuint.algorithms.result import Result
 from gpuint.io import objects, store
-from gpuint.model.network import BaseNetwork, topology
+from gpuint.model.network import BaseNetwork, is_stated_geographic, topology
 from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.report.spreadsheet import write_candidates
 from gpuint.report.traffic import Traffic
@@ -17,9 +17,10 @@ _FAINTEST = 1e-6
 
 
 def write_csv(result: Result, path: store.FilePath) -> None:
-    """Write the plan, one row for each step."""
+    """Write the plan, one row for each step. If it was cut short, a further column ``partial`` says why."""
     fields = ("price", "gain", "value", "cut_off", "value_of_rest")
-    write_candidates(path, result.interdict, "step", result.steps, {field: field for field in fields})
+    mark = {} if result.complete else {"partial": result.stopped_by or "stopped early"}
+    write_candidates(path, result.interdict, "step", result.steps, {field: field for field in fields}, mark)
 
 
 def to_pandas(problem: Problem, result: Result) -> Any:
@@ -47,6 +48,12 @@ def write_geojson(problem: Problem, result: Result, path: store.FilePath) -> Non
     require_degrees(network)
     xy, traffic = network.coordinates, Traffic.of(problem, result)
     assert xy is not None
+    if not is_stated_geographic(network):
+        warn(
+            f"Nothing says that the coordinates are longitude and latitude. If they are not, {path} shows the network "
+            f"in the wrong place, at {np.nanmedian(xy[:, 0]):.1f}, {np.nanmedian(xy[:, 1]):.1f}. If they are, say so "
+            "with --lonlat (geographic=True)."
+        )
     features = []
 
     def add(nodes: list[int], properties: dict[str, Any]) -> None:
@@ -69,5 +76,6 @@ def write_geojson(problem: Problem, result: Result, path: store.FilePath) -> Non
             add([node], {"role": role, "node": topology(network).labels[node]})
     if unplaced := sum(feature["geometry"] is None for feature in features):
         warn(f"{unplaced} features of {path} have no geometry, because their nodes have no coordinates.")
-    collection = {"type": "FeatureCollection", "format": store.FORMAT, "features": features}
+    mark = {} if result.complete else {"complete": False, "partial": result.stopped_by or "stopped early"}
+    collection = {"type": "FeatureCollection", "format": store.FORMAT} | mark | {"features": features}
     store.write_text(path, store.to_json(collection, indent=None) + "\n")

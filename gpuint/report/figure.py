@@ -30,7 +30,7 @@ def plot(problem: Problem, result: Result, path: FilePath | None = None) -> Any:
     bar.set_ticks([float(f"{chart.scale.inverse(share):.2g}") for share in (0, 0.25, 0.5, 0.75, 0.95)])
     after.legend(handles=chart.legend(), loc="upper center", bbox_to_anchor=(0.5, -0.01), ncols=3, frameon=False)
     _draw_curve(curve, result, PLAN)
-    figure.suptitle(" ".join(words.summary(result)[:2]), size=13)
+    figure.suptitle(("" if result.complete else "Partial plan. ") + " ".join(words.summary(result)[:2]), size=13)
     if path is not None:
         canvas.save(figure, path)
     return figure

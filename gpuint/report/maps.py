@@ -54,6 +54,7 @@ class Map:
         if network.directed and network.n_edges <= 2_000:  # keep right, so that both directions show
             along = self._lines[:, 1] - self._lines[:, 0]
             right = along[:, ::-1] * [1, -1] / np.maximum(np.hypot(*along.T), 1e-300)[:, None]
+            right[network.two_way] = 0.0
             self._lines = self._lines + (right * self._reach * (0.012 if self._small else 0.006))[:, None]
 
     def draw(self, axes: Any, title: str, visits: Floats, spots: Floats | None) -> None:

@@ -26,9 +26,17 @@ def write_rows(path: store.FilePath, heading: Sequence[str], rows: Iterable[Iter
 
 
 def write_candidates(
-    path: store.FilePath, interdict: str, counter: str, entries: Iterable[Any], fields: dict[str, str]
+    path: store.FilePath,
+    interdict: str,
+    counter: str,
+    entries: Iterable[Any],
+    fields: dict[str, str],
+    fixed: dict[str, str],
 ) -> None:
-    """Numbered rows of entries with an ``index`` and a ``label``. ``fields`` maps further columns to attributes."""
+    """Numbered rows of entries with an ``index`` and a ``label``.
+
+    ``fields`` maps further columns to attributes, and ``fixed`` to one value for all rows.
+    """
     nodes = interdict == "nodes"
     rows = (
         [
@@ -36,7 +44,8 @@ def write_candidates(
             entry.index,
             *([entry.label] if nodes else entry.label),
             *(getattr(entry, name) for name in fields.values()),
+            *fixed.values(),
         ]
         for k, entry in enumerate(entries, 1)
     )
-    write_rows(path, [counter, "index", *(["node"] if nodes else ["source", "target"]), *fields], rows)
+    write_rows(path, [counter, "index", *(["node"] if nodes else ["source", "target"]), *fields, *fixed], rows)

@@ -7,6 +7,7 @@ import numpy as np
 from gpuint._arrays import Array, Bools, Floats, Ints
 from gpuint._errors import InputError
 from gpuint.algorithms.result import Result
+from gpuint.model.network import old_reading_hint
 from gpuint.model.problem import Problem, problem_fingerprint
 from gpuint.solver.solver import Solver, require_problem
 
@@ -23,7 +24,10 @@ class Traffic(NamedTuple):
     def of(cls, problem: Problem, result: Result) -> "Traffic":
         require_problem(problem)
         if not isinstance(result, Result) or result.inputs["fingerprint"] != problem_fingerprint(problem):
-            raise InputError("The result belongs to another problem. Carry its plan over with gpuint.evaluate.")
+            raise InputError(
+                "The result belongs to another problem. Carry its plan over with gpuint.evaluate(problem, "
+                f"gpuint.find_plan(problem, result)).{old_reading_hint(problem.network, 'it')}"
+            )
         solver = Solver(problem, "numpy" if result.backend == "numpy" else "auto")
         step, existing = np.zeros(problem.network.n_edges, int), np.zeros(problem.network.n_edges, bool)
         for number, member in reversed(list(enumerate(result.steps, 1))):

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from gpuint.algorithms.result import Result
+from gpuint.model.network import kind_of_edges
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _EVADERS_LISTED = 8
@@ -39,10 +40,14 @@ def objective(name: str) -> str:
 
 def plan_table(result: Result) -> tuple[list[str], list[list[str]]]:
     """The heading and rows of a plan, with only the columns that say something."""
-    steps, directed = result.steps, result.inputs["network"]["directed"]
+    steps, inputs = result.steps, result.inputs
+    two_way = {member["index"] for member in inputs.get("members", ()) if member.get("two_way")}
+    names = [
+        candidate(s.label, result.interdict, inputs["network"]["directed"] and s.index not in two_way) for s in steps
+    ]
     columns = {
         "Step": [str(k + 1) for k in range(len(steps))],
-        result.interdict[:-1].capitalize(): [candidate(step.label, result.interdict, directed) for step in steps],
+        result.interdict[:-1].capitalize(): names,
         "Number": [str(step.index) for step in steps],
     }
     if any(step.price != 1 for step in steps):
@@ -89,9 +94,11 @@ def summary(result: Result) -> list[str]:
 
 def settings(result: Result) -> list[tuple[str, str]]:
     inputs, network = result.inputs, result.inputs["network"]
-    size = f"{network['nodes']:,} nodes, {network['edges']:,} {'' if network['directed'] else 'un'}directed edges"
+    kind = kind_of_edges(network["directed"], network.get("two_way", 0))
+    size = f"{network['nodes']:,} nodes, {network['edges']:,} {kind}"
     rows = [("Network", f"{network['file']}: {size}" if "file" in network else size)]
     rows += [(f"Read with {name}", str(value)) for name, value in network.get("options", {}).items()]
+    rows += [("Reading", note) for note in network.get("reading", ())]
     evaders = inputs["evaders"]
     rows += [(f"Evader {k + 1}", _evader(evader)) for k, evader in enumerate(evaders[:_EVADERS_LISTED])]
     if len(evaders) > _EVADERS_LISTED:

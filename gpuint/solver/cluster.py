@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from gpuint import _checks
-from gpuint._dask import send, worker_memory
+from gpuint._dask import Watch, cancellation, lost, send, worker_memory
 from gpuint._errors import BackendError, GpuintError, InputError
 from gpuint._resources import Resources
 from gpuint._threads import POLL_SECONDS, Poll
@@ -34,6 +34,7 @@ _SHARES_PER_WORKER = 4
 """Enough to even out slow workers and to show progress. Each costs some 10 ms of scheduling in every pass."""
 _ALONE_SECONDS = 60.0
 """How long to wait for a worker to join or come back, once there is none."""
+_CURE = "Run again; a checkpoint keeps the steps."
 
 _busy = threading.Lock()
 """A worker does one share at a time, on all its threads, so that its threads and memory are counted once."""
@@ -76,15 +77,11 @@ def _resources(settings: _Settings) -> Resources:
 
 def _work(held: _Held, order: bytes) -> Sums | Mode:
     """The sums of a share; or with no task, the worker's exact mode."""
-    from distributed import get_worker
-
     settings, task, share, seconds = pickle.loads(order)
-    worker, deadline = get_worker(), time.monotonic() + seconds
-    key = worker.get_current_task()
+    cancelled, deadline = cancellation(), time.monotonic() + seconds
 
     def poll(_: float) -> None:
-        state = worker.state.tasks.get(key)
-        if time.monotonic() > deadline or state is None or state.state == "cancelled":
+        if time.monotonic() > deadline or cancelled():
             raise OutOfTime
 
     with _busy:
@@ -108,9 +105,11 @@ class ClusterRunner:
         _checks.one_of(backend, "backend", ("auto", *choice.NAMES))
         self._client, self._monitor, self._name = client, monitor, f"gpuint-{secrets.token_hex(8)}"
         self._evaders, self._spans = len(indexed_evaders(problem)), whole_spans(groups_of(problem))
-        self._submitted = 0
-        self._held = send(client, _Held(problem), "problem")
-        chosen = client.submit(choice.choose, backend, problem_size(problem), steps, key=f"{self._name}-backend")
+        self._submitted, self._watch = 0, Watch(client, _CURE)
+        self._workers = self._watch.workers
+        with self._watch.guarded():
+            self._held = send(client, _Held(problem), "problem")
+            chosen = client.submit(choice.choose, backend, problem_size(problem), steps, key=f"{self._name}-backend")
         self.backend_name: str = self._result(chosen, lambda: None)
         hosts = [urlsplit(address).hostname for address in self._workers()]
         budget = None if memory is None else Resources.of(memory, threads).memory
@@ -124,17 +123,11 @@ class ClusterRunner:
 
     def _cancel(self, futures: list[Any]) -> None:
         with suppress(Exception):  # the cluster may be gone
-            self._client.cancel(futures)
-
-    def _workers(self) -> dict[str, int]:
-        try:
-            return self._client.nthreads()
-        except Exception as error:
-            raise _lost(error) from None
+            if self._client.status == "running":
+                self._client.cancel(futures)
 
     def _result(self, future: Any, poll: Callable[[], None]) -> Any:
         """Wait, with an eye on the clock and on whether any worker is left."""
-        checked = seen = time.monotonic()
         while True:
             poll()
             try:
@@ -144,20 +137,16 @@ class ClusterRunner:
             except TimeoutError:
                 pass
             except Exception as error:
-                raise _lost(error) from None
-            if time.monotonic() - checked > 1:
-                checked = time.monotonic()
-                seen = checked if self._workers() else seen
-                if checked - seen > _ALONE_SECONDS:
-                    raise BackendError(
-                        f"The Dask cluster has had no worker for {_ALONE_SECONDS:.0f} s. Start one, and run again."
-                    )
+                raise lost(error, _CURE) from None
+            if self._watch.seconds_alone() > _ALONE_SECONDS:
+                raise BackendError(f"The Dask cluster has had no worker for {_ALONE_SECONDS:.0f} s. {_CURE}")
 
     def _submit(self, task: Task | None, share: Span | None, worker: str | None) -> Any:
         order = pickle.dumps((self._settings, task, share, self._monitor.seconds_left))
         self._submitted += 1
         where = {"workers": [worker], "allow_other_workers": True} if worker else {}
-        return self._client.submit(_work, self._held, order, key=f"{self._name}-{self._submitted}", **where)
+        with self._watch.guarded():
+            return self._client.submit(_work, self._held, order, key=f"{self._name}-{self._submitted}", **where)
 
     def exact_mode(self) -> Mode:
         futures = [self._submit(None, None, worker) for worker in self._workers() or [None]]
@@ -177,9 +166,3 @@ class ClusterRunner:
         except BaseException:
             self._cancel(futures)
             raise
-
-
-def _lost(error: Exception) -> BackendError:
-    return BackendError(
-        f"The Dask cluster failed ({type(error).__name__}: {error}). Run again; a checkpoint keeps the steps."
-    )

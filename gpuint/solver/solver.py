@@ -69,7 +69,7 @@ class Solver:
         return gains_and_cuts(self._engine, self._check(plan))[0]
 
     def visits(self, plan: Iterable[int] = ()) -> Floats:
-        """The expected crossings of each edge, detected or not. An undirected edge counts both directions."""
+        """The expected crossings of each edge, detected or not. A two-way edge counts both directions."""
         return self._engine.data.by_edge(self._engine.traffic(self._check(plan)))
 
     def betweenness(self, plan: Iterable[int] = ()) -> Floats:

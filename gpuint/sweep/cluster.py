@@ -5,19 +5,22 @@ import pickle
 import queue
 import secrets
 from collections import Counter
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from itertools import islice
 from typing import Any
 from urllib.parse import urlsplit
 
-from gpuint._dask import send, worker_memory
-from gpuint._errors import BackendError
+from gpuint._dask import Watch, cancellation, lost, send, worker_memory
 from gpuint._resources import Resources
 from gpuint.algorithms.journal import Entries
 from gpuint.io import store
 from gpuint.model.network import BaseNetwork
+from gpuint.solver.monitor import Progress
 from gpuint.sweep.job import Done, Job, execute, explain
 from gpuint.sweep.ledger import Ledger
+
+_CURE = "Run again to resume."
 
 
 def share(host_slots: int, memory: int | str | None, threads: int | None, limit: int | None = None) -> Resources:
@@ -35,7 +38,11 @@ def _work(arguments: bytes, network: BaseNetwork) -> Done:
     from distributed import get_worker
 
     job, topic, slots, (memory, threads) = pickle.loads(arguments)
-    worker, sent = get_worker(), len(job.entries)
+    worker, sent, cancelled = get_worker(), len(job.entries), cancellation()
+
+    def check(_: Progress) -> None:
+        if cancelled():
+            raise CancelledError
 
     def publish(entries: Entries) -> None:
         nonlocal sent
@@ -44,7 +51,7 @@ def _work(arguments: bytes, network: BaseNetwork) -> Done:
 
     here = max(slots.get(urlsplit(worker.address).hostname, 0), worker.state.nthreads)
     limit = (worker_memory(worker) or 0) // worker.state.nthreads
-    return execute(job, network, share(here, memory, threads, limit), publish)
+    return execute(job, network, share(here, memory, threads, limit), publish, check)
 
 
 class _Dispatcher:
@@ -52,6 +59,7 @@ class _Dispatcher:
 
     def __init__(self, ledger: Ledger, client: Any, limits: tuple[Any, Any]) -> None:
         self._ledger, self._client, self._limits = ledger, client, limits
+        self._watch = Watch(client, _CURE)
         self._topic = f"gpuint-{secrets.token_hex(8)}"
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._networks: dict[str, Any] = {}
@@ -66,12 +74,12 @@ class _Dispatcher:
         job = self._ledger.next_job(series)
         if job is not None:
             slots: Counter[str | None] = Counter()
-            for address, threads in self._client.nthreads().items():
+            for address, threads in self._watch.workers().items():
                 slots[urlsplit(address).hostname] += threads
             arguments = pickle.dumps((job, self._topic, dict(slots), self._limits))
-            future = self._client.submit(
-                _work, arguments, self._network(job.point.network), key=f"{self._topic}-{job.point.run}"
-            )
+            with self._watch.guarded():
+                network = self._network(job.point.network)
+                future = self._client.submit(_work, arguments, network, key=f"{self._topic}-{job.point.run}")
             self._flying[future.key] = future, job
             future.add_done_callback(self._inbox.put)
 
@@ -81,13 +89,14 @@ class _Dispatcher:
             done = future.result()
         except Exception as error:  # such as a job that kills every worker it meets
             if future.status != "error":
-                raise BackendError(f"The Dask cluster was lost ({explain(error)}). Run again to resume.") from None
+                raise lost(error, _CURE) from None
             done = Done(None, explain(error), {})
         self._ledger.finish(job.point, done)
         self._launch(job.point.series)
 
     def run(self) -> None:
-        self._client.subscribe_topic(self._topic, lambda event: self._inbox.put(event[1]))
+        with self._watch.guarded():
+            self._client.subscribe_topic(self._topic, lambda event: self._inbox.put(event[1]))
         try:
             for series in list(self._ledger.waiting):
                 self._launch(series)
@@ -95,8 +104,7 @@ class _Dispatcher:
                 try:
                     item = self._inbox.get(timeout=0.5)
                 except queue.Empty:
-                    if self._client.status == "closed":
-                        raise BackendError("The Dask cluster was lost. Run again to resume.") from None
+                    self._watch.seconds_alone()  # a cluster that scales may take any time
                     continue
                 if isinstance(item, str):
                     self._ledger.note(*json.loads(item))
@@ -104,8 +112,9 @@ class _Dispatcher:
                     self._land(item)
         finally:
             with suppress(Exception):  # the cluster may be gone
-                self._client.unsubscribe_topic(self._topic)
-                self._client.cancel([future for future, _ in self._flying.values()])
+                if self._client.status == "running":
+                    self._client.cancel([future for future, _ in self._flying.values()])
+                    self._client.unsubscribe_topic(self._topic)
 
 
 def run_on_cluster(ledger: Ledger, client: Any, memory: int | str | None, threads: int | None) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from gpuint import _checks
@@ -10,10 +11,11 @@ from gpuint._dask import connected
 from gpuint._errors import InputError, WriteError
 from gpuint._resources import Resources
 from gpuint.backends import choice
+from gpuint.io import store
 from gpuint.io.store import FilePath
 from gpuint.solver.monitor import Progress
 from gpuint.sweep import cluster
-from gpuint.sweep.folder import Folder
+from gpuint.sweep.folder import Folder, stored_identity, written_files
 from gpuint.sweep.job import execute
 from gpuint.sweep.ledger import Ledger
 from gpuint.sweep.outcome import Sweep
@@ -37,13 +39,30 @@ def run_sweep(
     that was stopped, and tries failed runs again. A failing run raises nothing: see :attr:`Sweep.failed`.
     ``backend``, ``memory`` and ``threads`` apply to each run.
     """
+    return sweep_to(spec, Path(out), [], scheduler, client, backend, memory, threads, progress)
+
+
+def sweep_to(
+    spec: FilePath | Mapping[str, Any],
+    out: Path,
+    later_outputs: list[Path],
+    scheduler: str | None,
+    client: Any,
+    backend: str,
+    memory: int | str | None,
+    threads: int | None,
+    progress: Callable[[Progress], None] | None,
+) -> Sweep:
     if scheduler is not None and client is not None:
         raise InputError("Give a scheduler address or a client, not both.")
     resources = Resources.of(memory, threads)
     _checks.one_of(backend, "backend", ("auto", *choice.NAMES))
     if scheduler is None and client is None:
         choice.choose(backend, 0)
-    plan = read_spec(spec)
+    with store.noting_inputs() as inputs:
+        plan = read_spec(spec).as_stored(stored_identity(out), out)
+    for path in (*written_files(out), *later_outputs):
+        store.check_spares([path], inputs)
     folder = Folder(out, plan.identity())
     with folder.claimed():
         ledger = Ledger(plan, folder, backend, progress)

@@ -12,6 +12,16 @@ from gpuint.io import store
 from gpuint.model.identity import digest
 
 
+def stored_identity(path: Path) -> dict[str, Any]:
+    identity = store.read_json(path / "sweep.json", "sweep").get("identity") if (path / "sweep.json").is_file() else {}
+    return identity if isinstance(identity, dict) else {}
+
+
+def written_files(path: Path) -> list[Path]:
+    """The files in a folder that a sweep may replace."""
+    return [path / "results.csv", path / "sweep.json", *path.glob("runs/*.json"), *path.glob("checkpoints/*.json")]
+
+
 class Folder:
     def __init__(self, path: store.FilePath, identity: dict[str, Any]) -> None:
         self.path, self._identity = Path(path), identity
@@ -43,9 +53,8 @@ class Folder:
             if self.table.exists() or self._runs.exists() or self._steps.exists():
                 raise InputError(f"{self.path} holds results of unknown origin. Name a new folder, or empty this one.")
             store.write_json(manifest, "sweep", {"identity": self._identity})
-        stored = store.read_json(manifest, "sweep").get("identity")
-        stored = stored if isinstance(stored, dict) else {}
-        changed = [name for name in self._identity if stored.get(name) != self._identity[name]]
+        stored = stored_identity(self.path)
+        changed = [name for name in self._identity | stored if stored.get(name) != self._identity.get(name)]
         if changed:
             raise InputError(
                 f"{self.path} holds results of a sweep that differs in: {', '.join(changed)}. They are left as they "

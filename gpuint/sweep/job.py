@@ -16,7 +16,7 @@ from gpuint.io.scenario import Behaviour, make_problem
 from gpuint.model.network import BaseNetwork
 from gpuint.model.problem import Problem
 from gpuint.solver.machine import Machine
-from gpuint.solver.monitor import Monitor
+from gpuint.solver.monitor import Monitor, Progress
 
 _log = logging.getLogger("gpuint")
 
@@ -52,11 +52,21 @@ class Done(NamedTuple):
     entries: Entries
 
 
-def execute(job: Job, network: BaseNetwork, resources: Resources, save: Callable[[Entries], None]) -> Done:
+def execute(
+    job: Job,
+    network: BaseNetwork,
+    resources: Resources,
+    save: Callable[[Entries], None],
+    progress: Callable[[Progress], None] | None = None,
+) -> Done:
     """Run a job. Whatever goes wrong with it is its own affair, except that results can no longer be stored."""
     journal = Journal(job.entries, save)
     try:
-        return Done(_solve(job, network, resources, journal), None, journal.entries)
+        return Done(
+            _solve(job, network, resources, journal, Monitor(progress, job.settings["time_limit"])),
+            None,
+            journal.entries,
+        )
     except WriteError:
         raise
     except Exception as error:
@@ -68,9 +78,8 @@ def explain(error: BaseException) -> str:
     return str(error) if isinstance(error, GpuintError) else f"{type(error).__name__}: {error}"
 
 
-def _solve(job: Job, network: BaseNetwork, resources: Resources, journal: Journal) -> dict[str, Any]:
-    point, settings, monitor = job.point, job.settings, Monitor(None, job.settings["time_limit"])
-
+def _solve(job: Job, network: BaseNetwork, resources: Resources, journal: Journal, monitor: Monitor) -> dict[str, Any]:
+    point, settings = job.point, job.settings
     machine = Machine(job.backend, resources.memory, resources.threads, repeatable=True)
 
     def steps(problem: Problem) -> float:
@@ -87,7 +96,7 @@ def _solve(job: Job, network: BaseNetwork, resources: Resources, journal: Journa
 
     behaviour = Behaviour(settings["model"], point.lam, point.detour, settings["reactive"])
     means = {"penalty": point.penalty, "detection": point.detection} | {
-        key: settings[key] for key in ("objective", "interdict")
+        key: settings[key] for key in ("objective", "interdict", "protect_connectors")
     }
     problem = make_problem(network, job.sketches, behaviour, find_lam, **means)
     options = Options(

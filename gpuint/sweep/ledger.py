@@ -8,6 +8,7 @@ from gpuint._errors import GpuintError
 from gpuint.algorithms.journal import Entries
 from gpuint.algorithms.result import Result
 from gpuint.io.evaders import Sketch
+from gpuint.model.candidates import Candidates, mention_connectors
 from gpuint.report.spreadsheet import write_rows
 from gpuint.solver.monitor import Progress
 from gpuint.sweep.folder import Folder
@@ -37,7 +38,7 @@ class Ledger:
         self.spec, self._folder, self._backend, self._progress = spec, folder, backend, progress
         self._sketches: dict[tuple[str, str], list[Sketch]] = {}
         self._entries: dict[str, Entries] = {}
-        self._rows = {}
+        self._rows, self._mentioned = {}, set[str]()
         self.waiting: dict[str, list[Point]] = defaultdict(list)
         for point in grid(spec):
             result = folder.finished(point.run)
@@ -82,6 +83,9 @@ class Ledger:
         if done.result is not None:
             self._folder.save_result(point.run, done.result)
         result = None if done.result is None else Result.from_dict(done.result)
+        if result is not None and point.network not in self._mentioned:
+            candidates = Candidates(self.spec.networks[point.network], result.interdict)
+            self._mentioned |= {point.network} if mention_connectors(candidates, result.plan, "chosen") else set()
         self._rows[point.run] = make_row(point, self.spec.settings["objective"], result, done.error)
         self._done += 1
         self._tell()

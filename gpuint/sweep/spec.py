@@ -2,24 +2,26 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gpuint import _checks
-from gpuint._errors import InputError
+from gpuint._errors import GpuintError, InputError, warn
 from gpuint.algorithms.solve import ALGORITHMS
 from gpuint.io import store
+from gpuint.io.demand import read_demand, zones_of
 from gpuint.io.evaders import MODELS, Sketch, as_number, from_tables, sketches_in
 from gpuint.io.options import ReadOptions
-from gpuint.io.read import read_network
+from gpuint.io.read import read_again, read_network
 from gpuint.io.text import read_bytes
 from gpuint.io.toml import read_toml, tables
 from gpuint.io.trips import trip_sketches
 from gpuint.model.candidates import KINDS
 from gpuint.model.identity import digest
-from gpuint.model.network import BaseNetwork, network_fingerprint
+from gpuint.model.network import OLD_READING, BaseNetwork, network_fingerprint, provenance
 from gpuint.model.problem import OBJECTIVES
 
 Check = Callable[[Any, str], Any]
@@ -47,9 +49,12 @@ _SETTINGS: dict[str, tuple[Any, Check]] = {
     "reactive": (True, _flag),
     "spend_all": (False, _flag),
     "keep_connected": (False, _flag),
+    "protect_connectors": (False, _flag),
     "seed": (0, _checks.whole),
     "time_limit": (None, partial(_checks.number, positive=True)),
 }
+_STORED_IF_SET = ("protect_connectors",)
+"""A folder without them in its identity has their defaults."""
 _SCENARIO_KEYS = ("name", "networks", "sources", "target", "evader", "evaders", "trips", "top")
 
 
@@ -68,10 +73,32 @@ class Spec:
 
     def identity(self) -> dict[str, Any]:
         """Everything that the results depend on, and no path. Sweep folders hold it, so it is a stored format."""
-        parts = self.axes | self.settings | {"networks": list(self.networks), "scenarios": list(self.scenarios)}
+        settings = {name: value for name, value in self.settings.items() if value or name not in _STORED_IF_SET}
+        if settings.get("protect_connectors"):
+            settings["protect_connectors"] = [digest(network.connectors) for network in self.networks.values()]
+        parts = self.axes | settings | {"networks": list(self.networks), "scenarios": list(self.scenarios)}
         parts |= {f"network {name}": network_fingerprint(network) for name, network in self.networks.items()}
         parts |= {f"scenario {name}": [each.networks, each.fingerprint] for name, each in self.scenarios.items()}
         return store.plain(parts)
+
+    def as_stored(self, identity: dict[str, Any], folder: Path) -> "Spec":
+        """A folder whose runs read a file as written goes on doing so, since one table must not mix two readings."""
+        networks = dict(self.networks)
+        for name, network in self.networks.items():
+            stored = identity.get(f"network {name}")
+            if "reading" in provenance(network) and stored not in (None, network_fingerprint(network)):
+                old = read_again(network, provenance(network)["options"] | {"as_written": True})
+                if old is not None and network_fingerprint(old) == stored:
+                    networks[name] = old
+        result = replace(self, networks=networks)
+        if networks == self.networks or result.identity() != identity:
+            return self
+        for name in (name for name in networks if networks[name] is not self.networks[name]):
+            warn(
+                f"The numbers in {folder} for the network {name!r} came from {OLD_READING}, and may be wrong. Any "
+                "remaining runs use that reading too, so as not to mix the two. For the new one, name a new folder."
+            )
+        return result
 
 
 def read_spec(spec: store.FilePath | Mapping[str, Any]) -> Spec:
@@ -99,11 +126,13 @@ def read_spec(spec: store.FilePath | Mapping[str, Any]) -> Spec:
         options = dict(table)
         path = _path(options.pop("path", None), folder, f"{where}: a network's path")
         name = _name(options.pop("name", path.name.split(".")[0]), networks, where)
-        networks[name] = read_network(path, **ReadOptions.of(options, f"{where}, network {name!r}").given())
+        nodes = _path(options.pop("coordinates"), folder, f"{where}: coordinates") if "coordinates" in options else None
+        reading = ReadOptions.of(options, f"{where}, network {name!r}")
+        networks[name] = read_network(path, coordinates=nodes, **reading.given())
     scenarios: dict[str, Scenario] = {}
     for number, table in enumerate(tables(data, "scenario", where), 1):
         name = _name(table.get("name", f"scenario{number}"), scenarios, where)
-        scenarios[name] = _scenario(table, f"{where}, scenario {name!r}", folder, list(networks), settings["model"])
+        scenarios[name] = _scenario(table, f"{where}, scenario {name!r}", folder, networks, settings["model"])
     return Spec(axes, settings, networks, scenarios)
 
 
@@ -126,18 +155,26 @@ def _name(name: Any, taken: Mapping[str, Any], where: str) -> str:
     return name
 
 
-def _scenario(table: dict[str, Any], where: str, folder: Path, networks: list[str], model: str) -> Scenario:
+def _scenario(
+    table: dict[str, Any], where: str, folder: Path, networks: dict[str, BaseNetwork], model: str
+) -> Scenario:
     _checks.known_keys(table, _SCENARIO_KEYS, where)
     forms = [form for form in ("sources", "evader", "evaders", "trips") if form in table]
     if len(forms) != 1 or ("target" in table) != ("sources" in table) or ("top" in table and "trips" not in table):
         raise InputError(f"{where} needs one of: sources and target, [[scenario.evader]], evaders, or trips (and top).")
-    chosen = _axis(table.get("networks", networks), f"network in {where}", partial(_checks.one_of, options=networks))
+    chosen = _axis(
+        table.get("networks", list(networks)), f"network in {where}", partial(_checks.one_of, options=networks)
+    )
     if "trips" in table:
         path, top = _path(table["trips"], folder, f"{where}: trips"), table.get("top")
+        demand, zones = cache(partial(read_demand, path, ReadOptions())), []
+        with suppress(GpuintError):  # a bad table fails its own runs, and not the sweep
+            if demand().between == "zones":
+                zones = [store.to_json(zones_of(networks[name]), None) for name in chosen]
         return Scenario(
             chosen,
-            lambda network: trip_sketches(path, network, top, model == "least-risk", ReadOptions()),
-            digest(read_bytes(path), top),
+            lambda network: trip_sketches(demand(), network, top, model == "least-risk"),
+            digest(read_bytes(path), top, *zones),
         )
     if isinstance(table.get("evaders"), str | os.PathLike):
         sketches = sketches_in(folder / table["evaders"], ReadOptions())

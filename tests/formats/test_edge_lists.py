@@ -81,9 +81,9 @@ def test_code_pages(read):
     assert read("u,v,cost\nŁódź,b,1\n".encode("cp1250"), encoding="cp1250").nodes[0] == "Łódź"
 
 
-def test_labels_are_integers_only_if_all_are_written_as_such(read):
+def test_labels_are_integers_only_if_all_are_whole_numbers(read):
     assert read("u,v,cost\n1,2.0,5\n2,30.0,5\n").nodes.tolist() == [1, 2, 30]
-    assert read("u,v,cost\n1.0,1.1,5\n1,1.10,5\n").nodes.tolist() == ["1.0", "1.1", "1", "1.10"]
+    assert read("u,v,cost\n1.0,1.1,5\n1,1.10,5\n").nodes.tolist() == ["1.1", "1", "1.10"]
     assert read("1 2 5\n 2  -3 5 \n", "edges.txt").nodes.tolist() == [-3, 1, 2]
     assert read("u,v,cost\n1,2,5\n2,03,5\n#4,+5,5\n").nodes.tolist() == ["1", "2", "03", "#4", "+5"]
     assert read("u,v,cost\n1,12345678901234567890,5\n").nodes.tolist() == ["1", "12345678901234567890"]

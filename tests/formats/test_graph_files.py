@@ -72,7 +72,6 @@ def test_tntp_columns_zones_and_oddities(file):
         ("n.tntp", TNTP_TRIPS, "trip table"),
         ("n.graphml", GRAPHML[:-30], "not well-formed"),
         ("n.graphml", GRAPHML.replace(">0<", ">free<"), r"edge 1 \('2' -> '3'\).*'free'"),
-        ("n.graphml", GRAPHML.replace('target="3"/>', 'target="3" directed="false"/>'), "mixes"),
         ("n.graphml", '<!DOCTYPE g [<!ENTITY a "b">]><graphml>&a;</graphml>', "entities"),
         ("n.csv.gz", gzip.compress(CSV.encode())[:-9], "truncated gzip"),
         ("n.xlsx", b"PK\x03\x04 cut short", "not a readable xlsx"),

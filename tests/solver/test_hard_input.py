@@ -89,7 +89,7 @@ def test_relabelling_reordering_and_rescaling(backend, data, scale):
         *ends,
         old.cost[order] * scale,
         old.evasion[order],
-        directed=old.directed,
+        reverse_cost=old.reverse_cost[order] * scale,
         zones=renamed(old.zones),
     )
     evaders = [

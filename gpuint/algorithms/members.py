@@ -1,0 +1,46 @@
+"""What a result records of each member of its plan, so that the same road is found in a rearranged file."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from gpuint.io import store
+from gpuint.model.identity import digest
+from gpuint.model.network import BaseNetwork, details, topology
+from gpuint.model.problem import Problem
+
+Record = dict[str, Any]
+
+
+def edges_between(network: BaseNetwork, pairs: Iterable[tuple[int, int]]) -> dict[tuple[int, int], list[int]]:
+    """The edges that run from the first node of each pair to the second, found in one pass."""
+    shape, wanted, found = topology(network), np.zeros(network.n_nodes, bool), defaultdict(list)
+    wanted[[node for pair in pairs for node in pair]] = True
+    edges = np.flatnonzero(wanted[shape.tail])
+    for edge in edges[wanted[shape.head[edges]]].tolist():
+        ends = int(shape.tail[edge]), int(shape.head[edge])
+        for pair in {ends, ends[::-1]} if shape.two_way[edge] else {ends}:
+            found[pair].append(edge)
+    return found
+
+
+def marks_of(network: BaseNetwork, edges: list[int]) -> list[Record]:
+    """What tells parallel edges apart: the owner's id, and a digest of their values."""
+    ids, columns = details(network).ids, [network.cost, network.evasion, *network.columns.values()]
+    return [
+        {"id": own or None, "values": digest(*(float(column[edge]) for column in columns))[:16]}
+        for edge, own in zip(edges, ids.at(edges) if ids else [None] * len(edges), strict=True)
+    ]
+
+
+def describe_members(problem: Problem, numbers: Iterable[int]) -> list[Record]:
+    network, numbers = problem.network, list(numbers)
+    records: list[Record] = [{"index": number, "label": problem.label(number)} for number in numbers]
+    if problem.interdict == "edges":
+        pairs = [(int(topology(network).tail[edge]), int(topology(network).head[edge])) for edge in numbers]
+        parallel = edges_between(network, pairs)
+        for record, pair, marks in zip(records, pairs, marks_of(network, numbers), strict=True):
+            record |= marks | {"two_way": bool(network.two_way[record["index"]]), "parallel": len(parallel[pair]) > 1}
+    return store.plain(records)

@@ -1,0 +1,111 @@
+"""Finding a saved plan's candidates in a network whose rows may have moved."""
+
+from typing import Any
+
+from gpuint._errors import InputError, notify, warn
+from gpuint.algorithms.members import Record, edges_between, marks_of
+from gpuint.algorithms.result import Result, hashable
+from gpuint.io.options import DIRECTION_OPTIONS
+from gpuint.io.read import read_again
+from gpuint.model.candidates import Candidates
+from gpuint.model.network import OLD_READING, BaseNetwork, details, network_fingerprint, provenance, topology
+from gpuint.model.problem import Problem
+from gpuint.solver.solver import require_problem
+
+
+def find_plan(problem: Problem, result: Result) -> tuple[int, ...]:
+    """The numbers in this problem of a result's ``existing`` and then of its ``plan``.
+
+    Candidates are found by their nodes, and parallel edges by their ids or else their values. So the network's rows
+    may have been reordered, added to or given new costs. Where that leaves a doubt, it raises :class:`InputError`.
+    """
+    require_problem(problem)
+    if not isinstance(result, Result):
+        raise InputError(f"Expected a Result, not {type(result).__name__}. See Result.load.")
+    return plan_in(problem, result, "The result")
+
+
+def plan_in(problem: Problem, result: Result, source: str) -> tuple[int, ...]:
+    if result.interdict != problem.interdict:
+        raise InputError(f"{source} is a plan of {result.interdict}, and this problem has {problem.interdict}.")
+    network, inputs, numbers = problem.network, result.inputs, (*result.existing, *result.plan)
+    then = inputs["network"]
+    same = then["fingerprint"] == network_fingerprint(network)
+    if same and ("members" not in inputs or details(network).ids is None):
+        return numbers
+    if not same and "reading" in provenance(network) and "reading" not in then and _as_then(network, then):
+        warn(f"{source}: its plan was chosen, and its numbers were computed, under {OLD_READING}.")
+    records = inputs.get("members") or [{"index": number} for number in result.existing] + [
+        {"index": step.index, "label": step.label, "parallel": None} for step in result.steps
+    ]
+    if then.get("options", {}).get("cost") != provenance(network).get("options", {}).get("cost"):
+        records = [record | {"values": None} for record in records]  # equal costs would be a coincidence
+    try:
+        found = _find_all(problem, records)
+    except InputError as error:
+        unchanged = network if same else _as_then(network, then)
+        if unchanged is None:
+            raise InputError(
+                f"{source} was made on other rows or costs, and {error} Name the candidates by their labels "
+                f"(--at, --existing-at), or if no row has moved, by number: {','.join(map(str, numbers))}."
+            ) from None
+        labelled = [{"label": label} for label in map(Candidates(unchanged, problem.interdict).label, numbers)]
+        found = numbers if problem.interdict == "edges" else _find_all(problem, labelled)
+    if found != numbers:
+        notify(f"{source}: the network has changed, so its {problem.interdict} were found again under new numbers.")
+    return found
+
+
+def _as_then(network: BaseNetwork, then: dict[str, Any]) -> BaseNetwork | None:
+    """The network's file read as for the result, if that gives the result's very network: then no row has moved."""
+    options = then.get("options", {})
+    plain = "reading" not in then and not options.keys() & set(DIRECTION_OPTIONS)
+    again = read_again(network, options | ({"as_written": True} if plain else {}))
+    return again if again is not None and network_fingerprint(again) == then["fingerprint"] else None
+
+
+def _node(network: BaseNetwork, label: Any) -> int:
+    node = topology(network).labels.find(hashable(label))
+    if node is None:
+        raise InputError(f"its node {label!r} is no longer in the network.")
+    return node
+
+
+def _find_all(problem: Problem, records: list[Record]) -> tuple[int, ...]:
+    network = problem.network
+    if not all("label" in record for record in records):
+        raise InputError("it holds only row numbers for what was already in place.")
+    if problem.interdict == "nodes":
+        return tuple(_node(network, record["label"]) for record in records)
+    pairs = [(_node(network, record["label"][0]), _node(network, record["label"][1])) for record in records]
+    between, found = edges_between(network, pairs), list[int]()
+    for record, pair in zip(records, pairs, strict=True):
+        if not between[pair] and not (problem.interdict == "roads" and between[pair[::-1]]):
+            raise InputError("no edge leads from {!r} to {!r} any more.".format(*record["label"]))
+        if problem.interdict == "roads":
+            found.append(problem.candidate(*network.nodes[list(pair)].tolist()))
+        else:
+            found.append(_among(network, record, between[pair], found))
+    return tuple(dict.fromkeys(found))
+
+
+def _among(network: BaseNetwork, record: Record, edges: list[int], taken: list[int]) -> int:
+    """An id that only counts the rows may have been made anew, so it is the last resort."""
+    if len(edges) == 1 and not record["parallel"]:
+        return edges[0]
+    marks = dict(zip(edges, marks_of(network, edges), strict=True))
+    counts = all(mark["id"] == str(edge) for edge, mark in marks.items()) or all(
+        mark["id"] == str(edge + 1) for edge, mark in marks.items()
+    )
+    left, matched = edges, list[str]()
+    for name in ("values", "id") if counts else ("id", "values"):
+        if alike := [edge for edge in left if record.get(name) is not None and marks[edge][name] == record[name]]:
+            left, matched = alike, [*matched, name]
+        elif name == "id" and not counts and record.get("id") and all(mark["id"] for mark in marks.values()):
+            break  # the ids that remain are those of other roads
+    free = [edge for edge in left if edge not in taken]
+    if not free or not matched or (len(left) > 1 and "values" not in matched):
+        raise InputError(
+            "nothing tells which of the parallel edges from {!r} to {!r} it means.".format(*record["label"])
+        )
+    return record["index"] if record["index"] in free else free[0]
