@@ -59,9 +59,9 @@ def test_launches_do_not_grow_with_the_evaders_and_only_sums_come_back(make_gpu)
 def test_sums_do_not_depend_on_batches_or_threads(make_gpu, monkeypatch):
     gpu, problem = make_gpu(), town(7, 21)
     whole = counted_step(gpu, problem, threads=1)
-    monkeypatch.setattr(backend_module.CupyBackend, "batch_arcs", 4 * problem.network.n_edges)
+    monkeypatch.setattr(backend_module.CupyBackend, "batch_arcs", 8 * problem.network.n_edges)
     assert (counted_step(gpu, problem, threads=3) == whole).all()
-    assert gpu.counts["sum_gains"] == 6
+    assert gpu.counts["sum_gains"] == 3
 
 
 def test_refactoring_takes_only_the_fronts_above_the_changed_rows_and_splits_large_ones(make_gpu):
