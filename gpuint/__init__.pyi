@@ -9,12 +9,16 @@ from gpuint._errors import TooLargeError as TooLargeError
 from gpuint._version import __version__ as __version__
 from gpuint.algorithms.result import Interrupted as Interrupted
 from gpuint.algorithms.result import Result as Result
+from gpuint.algorithms.result import Sensitivity as Sensitivity
 from gpuint.algorithms.result import Step as Step
 from gpuint.algorithms.solve import evaluate as evaluate
 from gpuint.algorithms.solve import solve as solve
 from gpuint.analysis.detour import lam_for_detour as lam_for_detour
+from gpuint.analysis.fit import Fit as Fit
+from gpuint.analysis.fit import fit_lam as fit_lam
 from gpuint.analysis.rank import Ranked as Ranked
 from gpuint.analysis.rank import rank as rank
+from gpuint.analysis.robust import solve_robust as solve_robust
 from gpuint.analysis.simulate import Simulation as Simulation
 from gpuint.analysis.simulate import simulate as simulate
 from gpuint.examples import paper_grid as paper_grid
@@ -23,6 +27,7 @@ from gpuint.io.network import Network as Network
 from gpuint.io.read import read_network as read_network
 from gpuint.io.saved_plan import find_plan as find_plan
 from gpuint.io.trips import read_trips as read_trips
+from gpuint.io.turns import Turns as Turns
 from gpuint.model.evaders import Evader as Evader
 from gpuint.model.evaders import FixedChain as FixedChain
 from gpuint.model.evaders import LeastCost as LeastCost

@@ -83,3 +83,27 @@ def problems(draw, model=None, objective=None, interdict=None, removal=None, cos
 
 def plans(problem, most=2):
     return st.lists(st.integers(0, problem.n_candidates - 1), max_size=most, unique=True)
+
+
+@st.composite
+def turn_rules(draw, network):
+    tails, heads, both = network.tails.tolist(), network.heads.tolist(), network.two_way.tolist()
+    pairs = {*zip(tails, heads, strict=True)} | {(b, a) for a, b, two in zip(tails, heads, both, strict=True) if two}
+    triples = sorted((a, b, d) for a, b in pairs for c, d in pairs if b == c)
+    costs = st.sampled_from([INF, 0, 0.1, 2])
+    table = draw(st.dictionaries(st.sampled_from(triples), costs, max_size=3)) if triples else {}
+    turns = gpuint.Turns(draw(costs), table, only_listed=draw(st.integers(0, 5)) == 5)
+    note(f"{turns} {table} {turns.only_listed}")
+    return turns
+
+
+@st.composite
+def problems_with_turns(draw, model=None, **options):
+    model = model or draw(st.sampled_from([name for name in MODELS if name != "fixed-chain"]))
+    problem = draw(problems(model, **{"most": 5} | options))
+    turns = draw(turn_rules(problem.network))
+    try:
+        return problem.replace(turns=turns)
+    except gpuint.InputError as error:
+        assume("Forbidden turns cut" not in str(error))
+        raise

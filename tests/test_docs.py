@@ -47,7 +47,17 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    "module", ["algorithms.solve", "analysis.detour", "model.evaders", "io.network", "solver.solver"]
+    "module",
+    [
+        "algorithms.solve",
+        "analysis.detour",
+        "model.evaders",
+        "io.network",
+        "io.turns",
+        "analysis.fit",
+        "analysis.robust",
+        "solver.solver",
+    ],
 )
 def test_docstrings(module):
     failed, tried = doctest.testmod(importlib.import_module(f"gpuint.{module}"))

@@ -74,10 +74,13 @@ def _minimum_cuts(engine: Engine, inside: Ints, sources: Ints, target: int, capa
     arcs, owner = engine.arcs, engine.candidates.owner[inside]
     nodes, ends = np.unique(np.concatenate([arcs.tail[inside], arcs.head[inside]]), return_inverse=True)
     tail, head, size = ends[: len(inside)], ends[len(inside) :], len(nodes)
-    if engine.problem.interdict == "nodes":  # a node is paid for once, so its arcs pass through one gate
-        own = np.arange(size)
-        tail, head = np.concatenate([tail, own + size]), np.concatenate([head + size, own])
-        owner, size = np.concatenate([np.full(len(inside), -1), nodes]), 2 * size
+    if engine.problem.interdict == "nodes" or engine.problem.turns is not None:
+        owners, gate = np.unique(owner, return_inverse=True)  # each is paid for once, so its arcs pass through a gate
+        way_in = size + np.arange(len(owners))
+        way_out = way_in + len(owners)
+        exits = np.unique(np.stack([way_out[gate], head]), axis=1)
+        tail, head = np.concatenate([tail, exits[0], way_in]), np.concatenate([way_in[gate], exits[1], way_out])
+        owner, size = np.concatenate([np.full(len(inside) + exits.shape[1], -1), owners]), size + 2 * len(owners)
     start, feed, sink = size, size + 1, int(np.searchsorted(nodes, target))
     tail = np.concatenate([tail, [start], np.full(len(sources), feed)])
     head = np.concatenate([head, [feed], np.searchsorted(nodes, sources)])

@@ -21,6 +21,7 @@ class Journal:
     def __init__(self, entries: Entries | None = None, save: Callable[[Entries], None] | None = None) -> None:
         self.entries, self._save = dict(entries or {}), save
         self._saved, self._due = len(self.entries), 0.0
+        self.given: Entries = {}  # what the caller has added, which says how this run found its lam
         self.depth = 0  # how many decisions are being made, one within another
 
     @classmethod
@@ -43,12 +44,28 @@ class Journal:
                 self.flush()
         return self.entries[key]
 
+    def part(self, prefix: str) -> "Journal":
+        """The journal of a related problem, kept within this one."""
+
+        def save(entries: Entries) -> None:
+            self.entries |= {prefix + key: value for key, value in entries.items()}
+            self.flush()
+
+        own = {key.removeprefix(prefix): value for key, value in self.entries.items() if key.startswith(prefix)}
+        return Journal(own, save)
+
     def flush(self) -> None:
         if self._save is not None and len(self.entries) > self._saved:
             start = time.monotonic()
             self._save(self.entries)
             self._saved, now = len(self.entries), time.monotonic()
             self._due = now + _WORK_PER_SAVE * (now - start)
+
+
+def stored_entries(path: store.FilePath | None) -> Entries:
+    """Those of a checkpoint, if there is one, whatever problem it belongs to."""
+    entries = store.read_json(path, "checkpoint").get("entries") if path is not None and Path(path).is_file() else None
+    return entries if isinstance(entries, dict) else {}
 
 
 def read_checkpoint(path: store.FilePath, fingerprint: str, hint: str = "") -> Entries:

@@ -1,10 +1,7 @@
 """What a result records of each member of its plan, so that the same road is found in a rearranged file."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
-
-import numpy as np
 
 from gpuint.io import store
 from gpuint.model.identity import digest
@@ -12,18 +9,6 @@ from gpuint.model.network import BaseNetwork, details, topology
 from gpuint.model.problem import Problem
 
 Record = dict[str, Any]
-
-
-def edges_between(network: BaseNetwork, pairs: Iterable[tuple[int, int]]) -> dict[tuple[int, int], list[int]]:
-    """The edges that run from the first node of each pair to the second, found in one pass."""
-    shape, wanted, found = topology(network), np.zeros(network.n_nodes, bool), defaultdict(list)
-    wanted[[node for pair in pairs for node in pair]] = True
-    edges = np.flatnonzero(wanted[shape.tail])
-    for edge in edges[wanted[shape.head[edges]]].tolist():
-        ends = int(shape.tail[edge]), int(shape.head[edge])
-        for pair in {ends, ends[::-1]} if shape.two_way[edge] else {ends}:
-            found[pair].append(edge)
-    return found
 
 
 def marks_of(network: BaseNetwork, edges: list[int]) -> list[Record]:
@@ -40,7 +25,7 @@ def describe_members(problem: Problem, numbers: Iterable[int]) -> list[Record]:
     records: list[Record] = [{"index": number, "label": problem.label(number)} for number in numbers]
     if problem.interdict == "edges":
         pairs = [(int(topology(network).tail[edge]), int(topology(network).head[edge])) for edge in numbers]
-        parallel = edges_between(network, pairs)
+        parallel = topology(network).edges_between(pairs)
         for record, pair, marks in zip(records, pairs, marks_of(network, numbers), strict=True):
             record |= marks | {"two_way": bool(network.two_way[record["index"]]), "parallel": len(parallel[pair]) > 1}
     return store.plain(records)

@@ -14,6 +14,7 @@ from gpuint.model.evaders import Evader, FixedChain
 from gpuint.model.identity import digest
 from gpuint.model.network import directions_of, network_fingerprint, provenance
 from gpuint.model.problem import Problem, problem_fingerprint
+from gpuint.model.turns import BaseTurns
 
 LAZY_ABOVE_ARCS = 250_000
 """On a larger network, Betweenness leaves values until they are asked for: one costs more than its whole plan."""
@@ -72,7 +73,11 @@ def describe(problem: Problem) -> dict[str, Any]:
         "price": _summary(problem.price),
         "protected": problem.protected.nonzero()[0],
         "fingerprint": problem_fingerprint(problem),
-    }
+    } | ({} if problem.turns is None else {"turns": _turns(problem.turns)})
+
+
+def _turns(turns: BaseTurns) -> dict[str, Any]:
+    return {"u_turn": turns.u_turn, "listed": len(turns.table), "only_listed": turns.only_listed}
 
 
 def versions(backend: str) -> dict[str, str]:

@@ -25,6 +25,34 @@ class Step:
     value_of_rest: float | None
 
 
+@dataclass(frozen=True)
+class Sensitivity:
+    """At one value of ``lam``: the common plan's gain, and that of the plan made for this value alone.
+
+    What an interrupt or the time limit left undone is None.
+    """
+
+    lam: float
+    detour: float | None
+    weight: float
+    baseline: float | None = None
+    gain: float | None = None
+    cut_off: float | None = None
+    own_plan: tuple[int, ...] | None = None
+    own_gain: float | None = None
+    own_cut_off: float | None = None
+    own_complete: bool = False
+
+    @property
+    def kept(self) -> float | None:
+        """The first gain over the second; where evaders are cut off, the ratio of their shares."""
+        cutting = math.inf in (self.gain, self.own_gain)
+        common, own = (self.cut_off, self.own_cut_off) if cutting else (self.gain, self.own_gain)
+        if common is None or own is None:
+            return None
+        return common / own if own > 0 else 1.0 if common == own else None
+
+
 class Outcome(NamedTuple):
     value: float
     cut_off: float
@@ -48,8 +76,9 @@ class Facts(NamedTuple):
     bound: float | None
     gap: float | None
     complete: bool
-    stopped_by: str | None = None  # these two are stored only where they say something
+    stopped_by: str | None = None  # these three are stored only where they say something
     work_shares: dict[str, float] | None = None
+    sensitivity: tuple[Sensitivity, ...] | None = None
 
 
 class Result:
@@ -60,6 +89,7 @@ class Result:
     Where ``complete`` is false, ``stopped_by`` is ``"time_limit"`` or ``"interrupt"``. Every value is exact even then,
     but a step whose value there was no time for has None. Where ``auto`` had both a GPU and the CPU to choose from,
     ``work_shares`` maps each backend to its share of the gains, and ``backend`` is the one that did most.
+    ``sensitivity`` is None unless it comes from :func:`solve_robust`.
     """
 
     def __init__(
@@ -72,7 +102,7 @@ class Result:
     ) -> None:
         self.algorithm, self.backend, self.objective, self.interdict = facts[:4]
         self.budget, self.existing, self.bound, self.gap, self.complete = facts[4:9]
-        self.stopped_by, self.work_shares = facts[9:]
+        self.stopped_by, self.work_shares, self.sensitivity = facts[9:]
         self._facts, self._members, self._outcomes = facts, members, outcomes
         self._describe, self._evaluate = context, evaluate
 
@@ -109,6 +139,14 @@ class Result:
         return self._outcome(len(self._members)).value_of_rest
 
     @property
+    def in_every_plan(self) -> tuple[int, ...] | None:
+        """The members of the plan that each value's own plan has too; None unless all of those are known."""
+        plans = [case.own_plan for case in self.sensitivity or ()]
+        if not plans or None in plans:
+            return None
+        return tuple(member for member in self.plan if all(member in (plan or ()) for plan in plans))
+
+    @property
     def spent(self) -> float:
         return math.fsum(member.price for member in self._members)
 
@@ -117,7 +155,7 @@ class Result:
         steps = []
         for member, before, after in zip(self._members, self._outcomes, self._outcomes[1:], strict=False):
             value, cut_off, rest = after or (None, None, None)
-            steps.append(Step(*member, value, _gain(before, after), cut_off, rest))
+            steps.append(Step(*member, value, gain_between(before, after), cut_off, rest))
         return tuple(steps)
 
     @cached_property
@@ -142,6 +180,11 @@ class Result:
             | dict(zip(Outcome._fields, last, strict=True))
             | {key: fact for key, fact in self._facts._asdict().items() if fact or key not in Facts._field_defaults}
             | {"spent": self.spent, "plan": [vars(step) for step in self.steps]}
+            | (
+                {"sensitivity": list(map(vars, self.sensitivity)), "in_every_plan": self.in_every_plan}
+                if self.sensitivity
+                else {}
+            )
             | self._context
         )
 
@@ -186,12 +229,34 @@ class Interrupted(KeyboardInterrupt):
 _BASELINE = ("baseline", "baseline_cut_off", "baseline_value_of_rest")
 
 
-def _gain(before: Outcome | None, after: Outcome | None) -> float | None:
+def gain_between(before: Outcome | None, after: Outcome | None) -> float | None:
     if before is None or after is None:
         return None
     if math.isinf(after.value):
         return math.inf if after.cut_off > before.cut_off else after.value_of_rest - before.value_of_rest
     return after.value - before.value
+
+
+def amended(result: Result, *, sensitivity: list[Sensitivity] | None = None, **inputs: Any) -> Result:
+    """The same with a table of sensitivity, or with more inputs on record."""
+    facts, members, outcomes, describe, evaluate = (
+        vars(result)[f"_{name}"] for name in ("facts", "members", "outcomes", "describe", "evaluate")
+    )
+
+    def context() -> dict[str, Any]:
+        known = describe()
+        return known | {"inputs": known["inputs"] | inputs}
+
+    return Result(
+        facts._replace(sensitivity=tuple(sensitivity)) if sensitivity else facts, members, outcomes, context, evaluate
+    )
+
+
+def _case(record: dict[str, Any]) -> Sensitivity:
+    known: dict[str, Any] = {key: record[key] for key in Sensitivity.__annotations__}
+    known |= {key: float(value) for key, value in known.items() if isinstance(value, str)}  # "inf"
+    known["own_plan"] = hashable(known["own_plan"])
+    return Sensitivity(**known)
 
 
 def hashable(label: Any) -> Any:
@@ -207,6 +272,7 @@ def _restore(data: dict[str, Any], where: str) -> Result:
         numbers = {key: None if data[key] is None else float(data[key]) for key in ("budget", "bound", "gap")}
         fields: dict[str, Any] = {key: (Facts._field_defaults | data)[key] for key in Facts._fields} | numbers
         facts = Facts(**fields)._replace(existing=tuple(map(int, data["existing"])))
+        facts = facts._replace(sensitivity=tuple(map(_case, data.get("sensitivity") or ())) or None)
         steps = data["plan"]
         members = [Member(int(s["index"]), hashable(s["label"]), tuple(s["edges"]), float(s["price"])) for s in steps]
         outcomes = [outcome(data, _BASELINE), *(outcome(step, Outcome._fields) for step in steps)]

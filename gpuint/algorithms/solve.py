@@ -14,13 +14,14 @@ from gpuint.algorithms.exact import choose_method, exact
 from gpuint.algorithms.greedy import greedy
 from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries, Journal
 from gpuint.algorithms.planner import Found, Options, Planner
-from gpuint.algorithms.record import make_result
+from gpuint.algorithms.record import make_result, values_are_lazy
 from gpuint.algorithms.result import Interrupted, Result
 from gpuint.algorithms.screened import screened
 from gpuint.algorithms.search import search, steps_for
 from gpuint.algorithms.time_limit import best_so_far, within_limit
+from gpuint.algorithms.u_turns import check_u_turns
 from gpuint.io.store import FilePath
-from gpuint.model.candidates import mention_connectors
+from gpuint.model.candidates import Plan, mention_connectors
 from gpuint.model.network import old_reading_hint
 from gpuint.model.problem import Problem, candidates_of, problem_fingerprint
 from gpuint.solver.engine import Engine
@@ -69,7 +70,9 @@ def solve(
     """
     options = checked_options(budget, algorithm, spend_all, keep_connected, seed, time_limit)
     machine, monitor = Machine(backend, memory, threads, client), Monitor(progress, options.time_limit)
-    return solve_on(machine, monitor, problem, algorithm, options, existing, checkpoint, {}, valued=False)
+    require_problem(problem)
+    journal = open_journal(problem, checkpoint, {})
+    return solve_on(machine, monitor, problem, algorithm, options, existing, journal, valued=False)
 
 
 def checked_options(
@@ -86,6 +89,15 @@ def checked_options(
     )
 
 
+def open_journal(problem: Problem, checkpoint: FilePath | None, entries: Entries) -> Journal:
+    """``entries`` join it."""
+    hint = old_reading_hint(problem.network, "it")
+    journal = Journal() if checkpoint is None else Journal.on_disk(checkpoint, problem_fingerprint(problem), hint)
+    journal.entries |= entries
+    journal.given = entries
+    return journal
+
+
 def solve_on(
     machine: Machine,
     monitor: Monitor,
@@ -93,18 +105,14 @@ def solve_on(
     algorithm: str,
     options: Options,
     existing: Iterable[int],
-    checkpoint: FilePath | None,
-    entries: Entries,
+    journal: Journal,
     valued: bool,
 ) -> Result:
-    """``entries`` join the journal. If ``valued``, the values before and after are computed even on a huge network."""
-    require_problem(problem)
+    """If ``valued``, the values before and after are computed even on a huge network."""
     options = replace(options, existing=candidates_of(problem).plan(existing, "existing plan"))
-    hint = old_reading_hint(problem.network, "it")
-    journal = Journal() if checkpoint is None else Journal.on_disk(checkpoint, problem_fingerprint(problem), hint)
-    journal.entries |= entries
     with machine.engine(problem, monitor, expected_steps(problem, options.budget, algorithm)) as engine:
-        result = run(Planner(engine, options, journal), algorithm, cut_short=LAM_CUT_SHORT in entries)
+        planner = Planner(engine, options, journal)
+        result = run(planner, algorithm, cut_short=LAM_CUT_SHORT in journal.given, before=check_u_turns)
         if valued:
             try:
                 _ = result.baseline, result.value
@@ -121,13 +129,20 @@ def expected_steps(problem: Problem, budget: float, algorithm: str) -> float:
     return members + steps_for(problem, members) * (algorithm == "search")
 
 
-def run(planner: Planner, algorithm: str, *, cut_short: bool = False) -> Result:
-    """``cut_short`` says that the time limit has already curtailed the search for ``lam``."""
+def run(
+    planner: Planner, algorithm: str, *, cut_short: bool = False, before: Callable[[Engine, Plan], Any] | None = None
+) -> Result:
+    """``cut_short`` says that the time limit has already curtailed the search for ``lam``.
+
+    ``before`` may look at the existing plan, once the job is accepted and unless its value is too dear to compute.
+    """
     try:
         if algorithm == "greedy":  # what cannot be done is refused before anything is solved
             planner.engine.exact_mode()
         elif algorithm == "exact":
             choose_method(planner)
+        if before is not None and not values_are_lazy(planner, algorithm):
+            before(planner.engine, planner.whole(()))
         limited = planner.options.time_limit is not None
         found = within_limit(planner, algorithm, ALGORITHMS[algorithm]) if limited else ALGORITHMS[algorithm](planner)
         return make_result(planner, algorithm, found, "time_limit" if cut_short else None)
@@ -158,4 +173,5 @@ def evaluate(
         )
     options = Options(float(problem.price[list(chosen)].sum()), fixed)
     engine = Engine.local(problem, backend, Resources.of(memory, threads))
+    check_u_turns(engine, fixed)
     return make_result(Planner(engine, options, Journal()), "given", Found(chosen))

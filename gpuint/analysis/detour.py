@@ -9,7 +9,7 @@ import numpy as np
 from gpuint import _checks
 from gpuint._errors import InputError, PrecisionError
 from gpuint.model.evaders import Evader, FixedChain
-from gpuint.model.problem import Problem, indexed_evaders
+from gpuint.model.problem import Problem, indexed_evaders, require_lam
 from gpuint.solver.engine import Engine
 from gpuint.solver.machine import Machine
 from gpuint.solver.monitor import Monitor, OutOfTime
@@ -56,8 +56,7 @@ def tune(problem: Problem, detour: float, machine: Machine, monitor: Monitor, st
     require_problem(problem)
     if _checks.number(detour, "The detour") < 1:
         raise InputError(f"The detour is {detour}, but no trip costs less than the least. For 20% more, give 1.2.")
-    if all(isinstance(each.evader.model, FixedChain) for each in indexed_evaders(problem)):
-        raise InputError("No evader has a lam to choose: a FixedChain has none.")
+    require_lam(problem)
     problem = problem if problem.objective == "cost" else problem.replace(objective="cost")
     with machine.engine(problem, monitor, steps) as engine:
         search = _Search(engine, detour)

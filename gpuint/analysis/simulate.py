@@ -2,17 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
 from gpuint import _checks
 from gpuint._arrays import Bools, Floats, Ints
-from gpuint._errors import TooLargeError
+from gpuint._errors import InputError, TooLargeError
 from gpuint._resources import Resources, format_size
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.batch import Batch
 from gpuint.chain.routing import route
 from gpuint.chain.step import row_of
+from gpuint.io import store
+from gpuint.io.routes import Route
+from gpuint.io.spreadsheet import write_rows
+from gpuint.model.network import topology
 from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.solver.solver import require_problem
 
@@ -28,6 +34,25 @@ class Simulation:
     captured: Bools  # detected, or cut off
     steps: Ints
     routes: list[list[int]] | None  # the edges of each trip, if asked for
+    nodes: list[list[Any]] | None = None  # and the labels of the nodes that it passes, from its source on
+
+    def write_routes(self, path: store.FilePath) -> None:
+        """Write the trips that arrive, as CSV that :func:`fit_lam` reads: each node with the edge that led to it."""
+        trips = enumerate(routes_of(self))
+        rows = (
+            (k, *step) for k, trip in trips for step in zip(trip.nodes or (), [None, *(trip.edges or ())], strict=True)
+        )
+        write_rows(path, ["trip", "node", "edge"], rows)
+
+
+def routes_of(sample: Simulation) -> list[Route]:
+    """Of the trips that arrive."""
+    if sample.routes is None or sample.nodes is None:
+        raise InputError("This simulation has not kept its routes. Run it with keep_routes=True.")
+    arrived = np.flatnonzero(np.isfinite(sample.cost)).tolist()
+    if not arrived:
+        raise InputError("Every simulated trip is cut off, so there are no routes. Simulate under another plan.")
+    return [Route(f"Trip {trip}", sample.nodes[trip], sample.routes[trip]) for trip in arrived]
 
 
 def simulate(
@@ -51,11 +76,24 @@ def simulate(
     random, data = np.random.default_rng(_checks.whole(seed, "The seed")), ArcData(problem)
     hit = data.hit(data.candidates.plan(plan))
     routes: list[list[int]] | None = [[] for _ in range(trips)] if keep_routes else None
-    result = Simulation(np.zeros(trips), np.zeros(trips, bool), np.zeros(trips, np.int64), routes)
-    who = random.choice(len(indexed_evaders(problem)), trips, p=[evader.weight for evader in indexed_evaders(problem)])
-    for number, evader in enumerate(indexed_evaders(problem)):
-        _walk(Batch(data, [evader]), hit, np.flatnonzero(who == number), random, max_steps, result)
+    result = Simulation(
+        np.zeros(trips), np.zeros(trips, bool), np.zeros(trips, np.int64), routes, routes and [[]] * trips
+    )
+    who = random.choice(len(data.evaders), trips, p=[evader.weight for evader in data.evaders])
+    for number, (evader, own) in enumerate(zip(data.evaders, indexed_evaders(problem), strict=True)):
+        chosen = np.flatnonzero(who == number)
+        source = random.choice(len(evader.sources), len(chosen), p=evader.shares)
+        _walk(Batch(data, [evader]), hit, chosen, evader.sources[source], random, max_steps, result)
+        if routes is not None and result.nodes is not None:
+            for trip, start in zip(chosen.tolist(), own.sources[source].tolist(), strict=True):
+                result.nodes[trip] = _nodes_along(problem, start, routes[trip])
     return result
+
+
+def _nodes_along(problem: Problem, start: int, edges: list[int]) -> list[Any]:
+    shape = topology(problem.network)
+    ends = (shape.tail[edges] + shape.head[edges]).tolist()
+    return shape.labels.array[list(accumulate(ends, lambda node, both: both - node, initial=start))].tolist()
 
 
 def require_room(trips: int, memory: int | str | None, *, keep_routes: bool = False) -> None:
@@ -67,13 +105,14 @@ def require_room(trips: int, memory: int | str | None, *, keep_routes: bool = Fa
         )
 
 
-def _walk(batch: Batch, hit: Bools, trips: Ints, random: np.random.Generator, limit: int, result: Simulation) -> None:
+def _walk(
+    batch: Batch, hit: Bools, trips: Ints, node: Ints, random: np.random.Generator, limit: int, result: Simulation
+) -> None:
     arcs, (evader,), routing = batch.arcs, batch.evaders, row_of(route(batch, hit), 0)
     cost, evasion = batch.data.cost.under(hit), batch.data.evasion.under(hit)
     taken = np.flatnonzero(routing.prob > 0)
     running = np.concatenate([[0.0], np.cumsum(routing.prob[taken])])
     ptr = np.searchsorted(taken, arcs.out_ptr)
-    node = random.choice(evader.sources, len(trips), p=evader.shares)
     stranded = np.isinf(routing.dist[node])
     result.cost[trips[stranded]], result.captured[trips[stranded]] = np.inf, True
     trips, node = trips[~stranded], node[~stranded]

@@ -11,7 +11,8 @@ from gpuint.chain.step import Graph
 from gpuint.elimination.pattern import Pattern
 from gpuint.model.candidates import Plan
 from gpuint.model.network import risk, topology
-from gpuint.model.problem import Problem, candidates_of, indexed_evaders
+from gpuint.model.problem import Problem, indexed_evaders
+from gpuint.model.space import state_space
 
 _MANY_EVADERS = 16
 """From here on a problem is treated as a trip table: two threads can fill their SIMD lanes with evaders."""
@@ -32,15 +33,20 @@ class ArcValues(NamedTuple):
 
 
 class ArcData:
-    """A problem's per-edge data laid out by arc. Each array is made on first use and shared by all evaders."""
+    """A problem's per-edge data laid out by arc. Each array is made on first use and shared by all evaders.
+
+    With turns, the nodes are states and the arcs are steps between them.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._topology = topology(problem.network)
-        self.arcs, self._by_arc = self._topology.arcs, self._topology.by_arc
-        self.candidates = candidates_of(problem)
+        self._topology, self._space = topology(problem.network), state_space(problem)
+        self.arcs, self.candidates, self.evaders = self._space[:3]
         self.many_evaders = has_many_evaders(problem)
         self._members: dict[int, Ints] = {}
+
+    def _by_arc(self, forward: Floats, backward: Floats | None = None) -> Floats:
+        return self._space.by_step(self._topology.by_arc(forward, backward))
 
     @cached_property
     def graph(self) -> Graph:
@@ -51,7 +57,8 @@ class ArcData:
 
     @cached_property
     def pattern(self) -> Pattern:
-        return Pattern(self.arcs.out_ptr, self.arcs.tail, self.arcs.head)
+        states = self._space.states
+        return Pattern(self.arcs.out_ptr, self.arcs.tail, self.arcs.head, None if states is None else states.road)
 
     def by_candidate(self, per_arc: Floats) -> Floats:
         return sum_by(self.candidates.owner, per_arc, self.candidates.count)
@@ -79,7 +86,7 @@ class ArcData:
 
     @cached_property
     def cost(self) -> ArcValues:
-        free = self._by_arc(self._topology.cost, self._topology.reverse_cost)
+        free = self._space.with_turn_costs(self._by_arc(self._topology.cost, self._topology.reverse_cost))
         with np.errstate(over="ignore"):
             hit = self._by_arc(self.problem.penalty)
             total = free.sum() + hit.sum(where=hit < np.inf)

@@ -73,7 +73,8 @@ class Trees(NamedTuple):
     """Each evader's least-cost tree, which tells where a candidate can change its distances.
 
     Only a tree arc moves distances, and only in the subtree behind it. A road has at most one tree arc, and those
-    of a node lead to sibling subtrees, so one range of ranks always suffices.
+    of a node lead to sibling subtrees, so one range of ranks suffices. With turns a candidate can have a subtree
+    for each of its arcs, and the range takes in whatever lies between them.
     """
 
     parent: Ints  # [evaders, nodes] the node's arc in the tree, or -1

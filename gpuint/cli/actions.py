@@ -11,21 +11,31 @@ import gpuint
 from gpuint import _checks
 from gpuint._dask import connected
 from gpuint.algorithms.record import LAZY_ABOVE_ARCS, versions
-from gpuint.algorithms.solve import checked_options, solve_on
+from gpuint.algorithms.solve import checked_options, open_journal, solve_on
+from gpuint.algorithms.u_turns import check_u_turns
+from gpuint.analysis.robust import solve_cases
 from gpuint.analysis.simulate import require_room
 from gpuint.backends.choice import NAMES
 from gpuint.cli import inputs, outputs
-from gpuint.cli.flags import EvaderFlags, MachineFlags, NetworkFlags, OutputFlags, ProblemFlags
+from gpuint.cli.flags import (
+    EvaderFlags,
+    InterdictionFlags,
+    MachineFlags,
+    ModelFlags,
+    NetworkFlags,
+    OutputFlags,
+    ProblemFlags,
+)
 from gpuint.cli.frame import FAILED, quiet_dask
 from gpuint.cli.inputs import Task
 from gpuint.cli.lam import LamFinder
 from gpuint.cli.progress import shown_progress
 from gpuint.cli.streams import OutputLost, answer, say
 from gpuint.io import store
+from gpuint.io.spreadsheet import write_candidates
 from gpuint.model.candidates import mention_connectors
 from gpuint.model.problem import candidates_of
 from gpuint.report import canvas, words
-from gpuint.report.spreadsheet import write_candidates
 from gpuint.solver.machine import Machine
 from gpuint.solver.monitor import Monitor
 from gpuint.solver.solver import engine_of
@@ -70,25 +80,29 @@ def solve(
             finder = LamFinder(machine, monitor, checkpoint)
             task = inputs.load(file, who, what, finder, draws=outputs.draws(output))
             outputs.check(output, task.problem, checkpoint)
-            valued = values or outputs.draws(output)
-            result = solve_on(
-                machine,
-                monitor,
-                task.problem,
-                rules.algorithm,
-                options,
-                task.existing,
-                checkpoint,
-                finder.entries,
-                valued,
-            )
+            job = rules.algorithm, options, task.existing
+            if task.cases:
+                result = solve_cases(machine, monitor, task.alone, task.cases, *job, checkpoint, finder.entries)
+            else:
+                journal = open_journal(task.problem, checkpoint, finder.entries)
+                result = solve_on(machine, monitor, task.problem, *job, journal, values or outputs.draws(output))
     except gpuint.Interrupted as stop:
         with suppress(OutputLost):
-            outputs.deliver(output, task.problem, stop.result)
+            outputs.deliver(output, task.problem, task.on_record(stop.result))
         raise
-    outputs.deliver(output, task.problem, result)
+    outputs.deliver(output, task.problem, task.on_record(result))
     if result.to_dict()["value"] is None:
         say("Add --values to compute it.")
+
+
+def fit(file: NetworkFlags, how: ModelFlags, what: InterdictionFlags, machine: MachineFlags, as_json: bool) -> None:
+    with shown_progress("Reading") as progress:
+        _, figures = inputs.fitted(None, file, how, what, LamFinder(Machine(**vars(machine)), Monitor(progress), None))
+    answer(
+        store.to_json({"format": store.FORMAT, "kind": "fit"} | figures)
+        if as_json
+        else "\n".join(words.fit_summary(figures))
+    )
 
 
 def demo(lam: float, budget: int, seed: int, machine: MachineFlags, output: OutputFlags) -> None:
@@ -111,18 +125,36 @@ def demo(lam: float, budget: int, seed: int, machine: MachineFlags, output: Outp
 
 
 def evaluate(
-    task: Task, plan: list[int], trips: int | None, seed: int, machine: MachineFlags, output: OutputFlags
+    task: Task,
+    plan: list[int],
+    trips: int | None,
+    seed: int,
+    routes: Path | None,
+    machine: MachineFlags,
+    output: OutputFlags,
 ) -> None:
+    if routes is not None and (trips is None or routes.suffix.lower() != ".csv"):
+        raise gpuint.InputError(
+            "--write-routes saves sampled trips as CSV. Add --simulate TRIPS, and end its name with .csv."
+        )
     if trips is not None:
-        require_room(_checks.whole(trips, "The number of trips", least=1), machine.memory)
+        require_room(
+            _checks.whole(trips, "The number of trips", least=1), machine.memory, keep_routes=routes is not None
+        )
     with shown_progress("Evaluating"):
-        result = gpuint.evaluate(task.problem, plan, existing=task.existing, **vars(machine))
+        result = task.on_record(gpuint.evaluate(task.problem, plan, existing=task.existing, **vars(machine)))
     outputs.deliver(output, task.problem, result, shown=False)
     spread = None
     if trips is not None:
         with shown_progress("Simulating"):
             whole = task.existing + plan
-            spread = _spread(gpuint.simulate(task.problem, whole, trips, seed=seed, memory=machine.memory))
+            sample = gpuint.simulate(
+                task.problem, whole, trips, seed=seed, keep_routes=bool(routes), memory=machine.memory
+            )
+            spread = _spread(sample)
+            if routes is not None:
+                sample.write_routes(routes)
+                say(f"Wrote {routes}.")
     if output.json:
         answer(store.to_json(result.to_dict() | ({"simulation": spread | {"seed": seed}} if spread else {})))
     else:
@@ -151,6 +183,8 @@ def rank(task: Task, by: str, top: int, machine: MachineFlags, as_json: bool, ou
     with shown_progress("Ranking") as progress:
         engine_of(solver).monitor = Monitor(progress, stage="Ranking")
         ranked = gpuint.rank(solver, by, task.existing, top=top or None)
+        if by != "betweenness":
+            check_u_turns(engine_of(solver), tuple(task.existing))
     if out is not None:
         write_candidates(out, problem.interdict, "rank", ranked, {by: "score"}, {})
     mention_connectors(candidates_of(problem), [each.index for each in ranked], "listed")

@@ -10,8 +10,10 @@ from gpuint._version import __version__
 from gpuint.cli.flags import (
     At,
     EvaderFlags,
+    InterdictionFlags,
     Json,
     MachineFlags,
+    ModelFlags,
     NetworkFlags,
     OutputFlags,
     Plan,
@@ -94,6 +96,7 @@ def evaluate(
     at: At = None,
     simulate: Annotated[float | None, flag("TRIPS", "Also sample this many trips, for the spread of costs.")] = None,
     seed: Annotated[int, flag("N", "The seed of the simulation.")] = 0,
+    write_routes: Annotated[Path | None, flag("FILE", "Save the sampled routes as CSV, which fit reads.")] = None,
     who: EvaderFlags,
     what: ProblemFlags,
     output: OutputFlags,
@@ -105,9 +108,9 @@ def evaluate(
 
     task = actions.load(file, who, what, machine, draws=outputs.draws(output))
     chosen = inputs.candidates(task.problem, plan, at)
-    outputs.check(output, task.problem)
+    outputs.check(output, task.problem, write_routes)
     trips: Any = int(simulate) if simulate is not None and simulate.is_integer() else simulate  # so that 1e6 will do
-    actions.evaluate(task, chosen, trips, seed, machine, output)
+    actions.evaluate(task, chosen, trips, seed, write_routes, machine, output)
 
 
 @app.command()
@@ -129,6 +132,17 @@ def rank(
     task = actions.load(file, who, what, machine, draws=False)
     outputs.check_files([out] if out else [])
     actions.rank(task, by, top, machine, json, out)
+
+
+@app.command()
+@command
+def fit(
+    *, how: ModelFlags, what: InterdictionFlags, json: Json = False, file: NetworkFlags, machine: MachineFlags
+) -> None:
+    """Estimate lam from observed routes."""
+    from gpuint.cli import actions
+
+    actions.fit(file, how, what, machine, json)
 
 
 @app.command()

@@ -56,34 +56,53 @@ class NetworkFlags:
 
 
 @dataclass
-class EvaderFlags:
+class ModelFlags:
+    model: Annotated[str, flag("NAME", "least-cost, non-retreating, least-risk or fixed-chain.")] = "least-cost"
+    u_turn: Annotated[float | None, flag("COST", "What a U-turn costs; inf forbids it, as suits roads.")] = None
+    turns: Annotated[Path | None, flag("FILE", "Costs of turns: from, via, to and cost, or GMNS movements.")] = None
+    only_listed_turns: Annotated[
+        bool, switch("--only-listed-turns", "At a junction in that file, forbid the turns that it leaves out.")
+    ] = False
+    routes: Annotated[Path | None, flag("FILE", "Fit lam to these observed routes.")] = None
+    route_edges: Annotated[bool, switch("--route-edges", "Its lines list edge numbers, not nodes.")] = False
+    fit_u_turn: Annotated[bool, switch("--fit-u-turn", "Fit the cost of a U-turn too.")] = False
+    drop_invalid: Annotated[bool, switch("--drop-invalid", "Leave out routes that the model cannot take.")] = False
+
+
+@dataclass
+class EvaderFlags(ModelFlags):
     source: Annotated[Texts, flag("LABEL", "Where evaders start; LABEL=SHARE weights it. Repeatable.")] = None
     target: Annotated[Texts, flag("LABEL", "Where they go. Repeat it for one evader to each.")] = None
     evaders: Annotated[Path | None, flag("FILE", "Evaders from a table or TOML file.")] = None
     trips: Annotated[Path | None, flag("FILE", "A trip table: one evader for each destination.")] = None
     heaviest: Annotated[int | None, flag("N", "Keep only the trip table's N heaviest destinations.")] = None
-    model: Annotated[str, flag("NAME", "least-cost, non-retreating, least-risk or fixed-chain.")] = "least-cost"
-    lam: Annotated[float | None, flag("NUMBER", "How sharply evaders prefer cheap routes: 0 to inf, in 1/cost.")] = None
+    lam: Annotated[
+        Texts, flag("NUMBERS", "How sharply evaders prefer cheap routes: 0 to inf, in 1/cost. If unsure: 0.1,0.3,1.")
+    ] = None
     detour: Annotated[
-        float | None, flag("RATIO", "Pick the lam at which trips cost this times the least; 1.2 if neither is given.")
+        Texts, flag("RATIOS", "Pick the lam at which trips cost this times the least; 1.2 by default. Or several.")
     ] = None
     unreactive: Annotated[bool, switch("--unreactive", "Evaders route as if nothing were interdicted.")] = False
 
 
 @dataclass
-class ProblemFlags:
-    objective: Annotated[str, flag("NAME", "cost or capture.")] = "cost"
+class InterdictionFlags:
     interdict: Annotated[str, flag("KIND", "The candidates: edges, roads or nodes.")] = "edges"
     penalty: Annotated[
         float | None, flag("COST", "What interdiction adds to a cost. inf removes, as it does without --detection.")
     ] = None
     detection: Annotated[float | None, flag("CHANCE", "The chance that an interdicted edge detects.")] = None
+    existing: Annotated[Texts, flag("NUMBERS", "Candidates already in place, or a saved result's .json file.")] = None
+    existing_at: Annotated[Texts, flag("LABELS", "The same by labels: FROM,TO, or a node. Repeatable.")] = None
+
+
+@dataclass
+class ProblemFlags(InterdictionFlags):
+    objective: Annotated[str, flag("NAME", "cost or capture.")] = "cost"
     price: Annotated[float | None, flag("NUMBER", "The price of every candidate; 1 by default.")] = None
     protect: Annotated[Texts, flag("NUMBERS", "Candidates that may not be chosen.")] = None
     protect_at: Annotated[Texts, flag("LABELS", "The same by labels: FROM,TO, or a node. Repeatable.")] = None
     protect_connectors: Annotated[bool, switch("--protect-connectors", "Never choose a centroid connector.")] = False
-    existing: Annotated[Texts, flag("NUMBERS", "Candidates already in place, or a saved result's .json file.")] = None
-    existing_at: Annotated[Texts, flag("LABELS", "The same by labels: FROM,TO, or a node. Repeatable.")] = None
 
 
 @dataclass

@@ -2,47 +2,67 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gpuint._errors import InputError, warn
-from gpuint.algorithms.result import Result
-from gpuint.cli.flags import EvaderFlags, NetworkFlags, ProblemFlags, Texts
+from gpuint.algorithms.result import Result, amended
+from gpuint.analysis.fit import Fit, Wanted, bare_problem, sketches_of
+from gpuint.analysis.robust import Case
+from gpuint.cli.flags import EvaderFlags, InterdictionFlags, ModelFlags, NetworkFlags, ProblemFlags, Texts
+from gpuint.cli.lam import LamFinder, values_in
+from gpuint.cli.streams import say
 from gpuint.io import store
 from gpuint.io.demand import read_demand
 from gpuint.io.evaders import Sketch, sketches_in
 from gpuint.io.nodes import sibling_nodes
 from gpuint.io.options import ReadOptions
 from gpuint.io.read import read_network
+from gpuint.io.routes import routes_in
 from gpuint.io.saved_plan import plan_in
 from gpuint.io.scenario import Behaviour, make_problem
 from gpuint.io.trips import trip_sketches
+from gpuint.io.turns import turns_for
 from gpuint.model.network import COLUMNS, BaseNetwork, topology
-from gpuint.model.problem import Problem
+from gpuint.model.problem import Problem, mixture, require_lam
+from gpuint.model.turns import BaseTurns
+from gpuint.report import words
 
 
 class Task(NamedTuple):
-    problem: Problem
+    problem: Problem  # with several cases, their mixture
     existing: list[int]
+    alone: Problem  # the same, before they are mixed
+    cases: list[Case]  # empty unless there are several values of lam
+    fit: dict[str, Any] | None
+
+    def on_record(self, result: Result) -> Result:
+        return amended(result, fit=self.fit) if self.fit else result
 
 
-def load(
-    file: NetworkFlags,
-    who: EvaderFlags,
-    what: ProblemFlags,
-    find_lam: Callable[[Problem, float], float],
-    *,
-    draws: bool,
-) -> Task:
+def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, finder: LamFinder, *, draws: bool) -> Task:
     """A network's node file is looked for only if the command ``draws``."""
-    network = _network(file, draws)
-    sketches = _sketches(who, network, ReadOptions(encoding=file.encoding, decimal=file.decimal))
-    behaviour = Behaviour(who.model, who.lam, who.detour, not who.unreactive)
+    lams, detours = values_in(who.lam, "--lam"), values_in(who.detour, "--detour")
+    if who.routes is not None and (lams or detours):
+        raise InputError("--routes fits lam, so --lam and --detour have no say. Leave out one or the other.")
+    network, fit, figures = _network(file, draws), None, None
+    if who.routes is not None:
+        fit, figures = fitted(network, file, who, what, finder, reactive=not who.unreactive)
+        say(" ".join([f"Fitted to {who.routes}:", *words.fit_summary(figures)]))
+        lams = {fit.lam: 1.0}
+    elif who.fit_u_turn or who.drop_invalid or who.route_edges:
+        raise InputError("--fit-u-turn, --drop-invalid and --route-edges are about observed routes. Add --routes FILE.")
+    turns = turns_for(network, who.u_turn, who.turns, who.only_listed_turns) if fit is None else fit.turns
+    nobody = not (who.source or who.target or who.evaders or who.trips or who.heaviest)
+    sketches = sketches_of(fit) if fit and nobody else _sketches(who, network, _options(file), turns)
+    if (len(lams) > 1 or fit) and any(sketch.lam is not None for sketch in sketches):
+        raise InputError(f"{who.evaders} gives evaders a lam of their own. Delete it, so that they take this one.")
+    behaviour = Behaviour(who.model, next(iter(lams), None), next(iter(detours), None), not who.unreactive)
     names = ("penalty", "detection", "objective", "interdict", "price", "protect_connectors")
-    settings = {name: getattr(what, name) for name in names}
+    settings = {name: getattr(what, name) for name in names} | {"turns": turns}
     if what.protect_connectors and not network.connectors.any():
         warn(f"{file.network} has no centroid connectors to protect. If it has zones, list them with --zones.")
+    cases = [Case(lam, None, weight) for lam, weight in lams.items() if len(lams) > 1]
 
     def protecting(problem: Problem) -> Problem:
         more = candidates(problem, what.protect, what.protect_at)
@@ -51,13 +71,46 @@ def load(
     def lam_of(problem: Problem, detour: float) -> float:
         problem = protecting(problem)
         try:
-            return find_lam(problem, detour)
+            cases.extend(finder.cases(problem, detours) if len(detours) > 1 else ())
+            return cases[0].lam if cases else finder(problem, detour)
         except InputError as error:
-            default = f"Without --lam or --detour, the detour is {detour}. " if who.detour is None else ""
+            default = "" if detours else f"Without --lam or --detour, the detour is {detour}. "
             raise InputError(f"{default}{error}") from None
 
     problem = protecting(make_problem(network, sketches, behaviour, lam_of, **settings))
-    return Task(problem, candidates(problem, what.existing, what.existing_at))
+    if cases:
+        require_lam(problem)
+    mixed = mixture(problem, [(case.lam, case.weight) for case in cases]) if cases else problem
+    return Task(mixed, candidates(problem, what.existing, what.existing_at), problem, cases, figures)
+
+
+def _options(file: NetworkFlags) -> ReadOptions:
+    return ReadOptions(encoding=file.encoding, decimal=file.decimal)
+
+
+def fitted(
+    network: BaseNetwork | None,
+    file: NetworkFlags,
+    how: ModelFlags,
+    what: InterdictionFlags,
+    finder: LamFinder,
+    *,
+    reactive: bool = True,
+) -> tuple[Fit, dict[str, Any]]:
+    """The routes were taken under the existing plan, if the evaders react."""
+    if how.routes is None:
+        raise InputError("Name the file of observed routes with --routes FILE.")
+    if how.fit_u_turn and how.u_turn is not None:
+        raise InputError("Give --u-turn or --fit-u-turn, not both.")
+    network = network or _network(file, False)
+    setting = bare_problem(network, penalty=what.penalty, detection=what.detection, interdict=what.interdict)
+    plan = candidates(setting, what.existing, what.existing_at) if reactive else []
+    wanted = Wanted(
+        how.model, turns_for(network, how.u_turn, how.turns, how.only_listed_turns), how.fit_u_turn, how.drop_invalid
+    )
+    if plan:
+        say("The routes are taken to have been observed with the existing plan in place.")
+    return finder.fit(setting, plan, routes_in(how.routes, how.route_edges, _options(file)), wanted)
 
 
 def _network(file: NetworkFlags, draws: bool) -> BaseNetwork:
@@ -84,12 +137,12 @@ def _network(file: NetworkFlags, draws: bool) -> BaseNetwork:
     )
 
 
-def _sketches(who: EvaderFlags, network: BaseNetwork, options: ReadOptions) -> list[Sketch]:
+def _sketches(who: EvaderFlags, network: BaseNetwork, options: ReadOptions, turns: BaseTurns | None) -> list[Sketch]:
     ways = [bool(who.source or who.target), who.evaders is not None, who.trips is not None]
     if sum(ways) != 1 or bool(who.source) != bool(who.target):
         raise InputError("Say who travels, in one way: --source and --target, or --evaders FILE, or --trips FILE.")
     if who.trips is not None:
-        return trip_sketches(read_demand(who.trips, options), network, who.heaviest, who.model == "least-risk")
+        return trip_sketches(read_demand(who.trips, options), network, who.heaviest, who.model == "least-risk", turns)
     if who.heaviest is not None:
         raise InputError("--heaviest picks destinations from a trip table. Add --trips FILE, or leave it out.")
     if who.evaders is not None:

@@ -1,4 +1,4 @@
-"""The ``lam`` for a detour: found, or taken from the checkpoint that a command resumes.
+"""A command's ``lam``: given, fitted, found for a detour, or taken from the checkpoint that it resumes.
 
 A checkpoint belongs to one ``lam``, to the bit, so it records it. Early ones hold only the problem's fingerprint,
 and their ``lam`` may differ in its last digits from the one that is found today. It is then recognised by trying the
@@ -7,15 +7,39 @@ neighbouring floats.
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+from gpuint._errors import InputError, TooLargeError
 from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries
 from gpuint.analysis.detour import TOLERANCE, Tuned, tune
+from gpuint.analysis.fit import Fit, Wanted, detour_of, figures_of, fit_routes
+from gpuint.analysis.robust import Case, cases_for
 from gpuint.cli.streams import say
 from gpuint.io import store
-from gpuint.model.problem import Problem, fingerprint_with_lam
+from gpuint.io.routes import Route
+from gpuint.model.problem import Problem, fingerprint_with_lam, weighted
 from gpuint.solver.machine import Machine
-from gpuint.solver.monitor import Monitor
+from gpuint.solver.monitor import Monitor, OutOfTime
+
+
+def values_in(texts: list[str] | None, flag: str) -> dict[float, float]:
+    """Each value with its weight, from text like ``0.1,0.3=2``. As with other flags, the last one given counts."""
+    if not texts:
+        return {}
+    if len(set(texts)) > 1:
+        say(f"Only the last {flag} counts. For a plan that suits several values, write {flag} {','.join(texts)}.")
+    weights: dict[float, float] = {}
+    try:
+        for part in texts[-1].split(","):
+            value, weighs, weight = part.partition("=")
+            weights[float(value)] = weights.get(float(value), 0.0) + (float(weight) if weighs else 1.0)
+    except ValueError:
+        raise InputError(
+            f"Cannot read {flag} {texts[-1]!r}. Write a number, or several like 1.1,1.5 or 1.1=3,1.5=1."
+        ) from None
+    return weighted(weights, flag)
 
 
 class LamFinder:
@@ -24,6 +48,20 @@ class LamFinder:
     def __init__(self, machine: Machine, monitor: Monitor, checkpoint: Path | None) -> None:
         self._machine, self._monitor, self._checkpoint = machine, monitor, checkpoint
         self.entries: Entries = {}
+
+    def cases(self, problem: Problem, detours: dict[float, float]) -> list[Case]:
+        cases, self.entries = cases_for(problem, detours, self._machine, self._monitor, self._checkpoint)
+        rough = ", only estimates because of the time limit" * (LAM_CUT_SHORT in self.entries)
+        say(f"Using lam = {', '.join(f'{case.lam:.9g}' for case in cases)} for those detours{rough}.")
+        return cases
+
+    def fit(self, setting: Problem, plan: list[int], routes: list[Route], wanted: Wanted) -> tuple[Fit, dict[str, Any]]:
+        """The fit and its figures. Its detour is only of interest, so it gets little of a time limit."""
+        fit = fit_routes(setting, plan, routes, wanted, self._monitor)
+        figures = figures_of(fit) | {"detour": None}
+        with self._monitor.share(0.1), suppress(OutOfTime, TooLargeError):
+            figures["detour"] = detour_of(fit, self._machine, self._monitor)
+        return fit, figures
 
     def __call__(self, problem: Problem, detour: float) -> float:
         lam, exact = self._resumed(problem, detour) or tune(problem, detour, self._machine, self._monitor)

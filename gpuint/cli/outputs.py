@@ -56,9 +56,9 @@ def check_files(paths: Sequence[Path]) -> None:
         store.check_spares(paths, inputs)
 
 
-def check(output: OutputFlags, problem: Problem, checkpoint: Path | None = None) -> None:
+def check(output: OutputFlags, problem: Problem, other: Path | None = None) -> None:
     """Find what would stop the files from being written before the work is done, not after."""
-    check_files([*([checkpoint] if checkpoint else []), *files(output)])
+    check_files([*([other] if other else []), *files(output)])
     if output.plot is not None:
         canvas.picture_kind(output.plot)
     for path in output.out or ():
@@ -75,6 +75,9 @@ def show(result: Result, as_json: bool) -> None:
     if result.plan:
         print_table(*words.plan_table(result))
     answer("\n".join(words.summary(result)))
+    if result.sensitivity:
+        print_table(*words.sensitivity_table(result), left=())
+        answer("\n".join(words.sensitivity_summary(result)))
 
 
 def show_benchmark(timed: dict[str, Any]) -> None:

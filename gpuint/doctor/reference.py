@@ -57,16 +57,39 @@ def arcs_of(problem: Problem, evader: Evader, plan: list[int]) -> list[Arc]:
                 length = -math.log(chance) if chance else math.inf
             if length < math.inf and tail not in (head, evader.target) and (head == evader.target or head not in zones):
                 arcs.append(Arc(edge, tail, head, bool(backward), cost, evasion, length))
-    return arcs
+    return arcs if problem.turns is None else _with_turns(problem.turns, evader, arcs)
+
+
+def _with_turns(turns: Any, evader: Evader, arcs: list[Arc]) -> list[Arc]:
+    """Steps between states. A source and the target keep their labels; the state after an arc is that arc."""
+    listed = {(i, j, k): cost for i, j, k, cost in turns.table}
+    closed = {j for _, j, _ in listed} if turns.only_listed else set()
+    steps = [(arc.tail, arc, 0.0) for arc in arcs if arc.tail in evader.sources]
+    for before, arc in ((before, arc) for before in arcs for arc in arcs if before.head == arc.tail):
+        usual = math.inf if arc.tail in closed else turns.u_turn if arc.head == before.tail else 0.0
+        steps.append((before, arc, listed.get((before.tail, arc.tail, arc.head), usual)))
+    return [
+        arc._replace(
+            tail=state,
+            head=arc.head if arc.head == evader.target else arc,
+            cost=arc.cost + turn,
+            length=arc.length + (0.0 if isinstance(evader.model, LeastRisk) else turn),
+        )
+        for state, arc, turn in steps
+        if turn < math.inf
+    ]
 
 
 def least(target: Any, steps: list[tuple[Any, Any, float]]) -> dict[Any, float]:
     """Bellman-Ford. Nodes that cannot reach the target are left out."""
     best = {target: 0.0}
     for _ in steps:
+        before = dict(best)
         for tail, head, length in steps:
             if head in best and length + best[head] < best.get(tail, math.inf):
                 best[tail] = length + best[head]
+        if best == before:
+            break
     return best
 
 
@@ -86,7 +109,7 @@ def classify(target: Any, arcs: list[Arc]) -> list[tuple[Arc, float, bool]]:
     ]
 
 
-def _choices(evader: Evader, arcs: list[Arc]) -> dict[Arc, Decimal]:
+def choices(evader: Evader, arcs: list[Arc]) -> dict[Arc, Decimal]:
     model, weight = evader.model, {}
     for arc, slack, closer in classify(evader.target, arcs):
         if isinstance(model, FixedChain):
@@ -116,7 +139,8 @@ def _solve(
 
 
 def _evaluate(problem: Problem, evader: Evader, arcs: list[Arc]) -> Answer:
-    nodes, chance = problem.network.nodes.tolist(), _choices(evader, arcs)
+    chance = choices(evader, arcs)
+    nodes = list(dict.fromkeys([evader.target, *evader.sources, *(end for arc in chance for end in arc[1:3])]))
     start = {source: Decimal(share) for source, share in evader.sources.items()}
     passing = {arc: p for arc, p in chance.items() if arc.cost < math.inf}
     visits = _solve(nodes, [(arc.head, arc.tail, p) for arc, p in passing.items()], start)

@@ -15,11 +15,14 @@ _ALWAYS_NARROW = 4_000
 
 
 class Pattern:
-    """The off-diagonal entries, as arcs sorted by tail: row ``i`` has the arcs ``out_ptr[i]:out_ptr[i + 1]``."""
+    """The off-diagonal entries, as arcs sorted by tail: row ``i`` has the arcs ``out_ptr[i]:out_ptr[i + 1]``.
 
-    def __init__(self, out_ptr: Ints, tail: Ints, head: Ints) -> None:
+    Nodes with the same number in ``supernode`` are ordered as if they were one.
+    """
+
+    def __init__(self, out_ptr: Ints, tail: Ints, head: Ints, supernode: Ints | None = None) -> None:
         self.nodes, self.arcs = len(out_ptr) - 1, len(tail)
-        self.out_ptr, self.tail, self.head = out_ptr, tail, head
+        self.out_ptr, self.tail, self.head, self._supernode = out_ptr, tail, head, supernode
 
     @cached_property
     def symmetric(self) -> Any:
@@ -40,6 +43,10 @@ class Pattern:
     @cached_property
     def order(self) -> Ints:
         """The nodes by minimum degree, then the hubs, which would make that search quadratic."""
+        if self._supernode is not None:
+            return np.argsort(np.argsort(self._merged(self._supernode).order)[self._supernode], kind="stable").astype(
+                np.int32
+            )
         rest = np.flatnonzero(~self._hub)
         if len(rest):
             links = self._without_hubs.astype(np.float64)
@@ -49,6 +56,11 @@ class Pattern:
             factor = spilu(matrix.T, 1.0, 1.0, "basic", "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=1, options=options)
             rest = rest[np.argsort(factor.perm_c)]
         return np.concatenate([rest, np.flatnonzero(self._hub)]).astype(np.int32)
+
+    def _merged(self, supernode: Ints) -> "Pattern":
+        tail, head, count = supernode[self.tail], supernode[self.head], int(supernode.max()) + 1
+        links = csr_array((np.ones((apart := tail != head).sum(), bool), (tail[apart], head[apart])), (count, count))
+        return Pattern(links.indptr, np.repeat(np.arange(count), np.diff(links.indptr)), links.indices)
 
     @cached_property
     def dense_core(self) -> int:

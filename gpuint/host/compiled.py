@@ -39,7 +39,9 @@ class CompiledHost(Host):
 
     @cached_property
     def _backward(self) -> kernels.Backward:
-        return pack(kernels.Backward(self.arcs.in_ptr, self.arcs.in_arc, self.arcs.in_tail, self.arcs.zone))
+        return pack(
+            kernels.Backward(self.arcs.in_ptr, self.arcs.in_arc, self.arcs.in_tail, self.arcs.zone, self.arcs.arrivals)
+        )
 
     @property
     def symbolic(self) -> Symbolic:

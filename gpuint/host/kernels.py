@@ -22,6 +22,7 @@ class Backward(NamedTuple):
     arc: Ints  # [arcs]
     tail: Ints  # [arcs]
     zone: Bools  # [nodes]
+    arrivals: Ints  # [nodes] see Arcs
 
 
 @compiled
@@ -93,6 +94,8 @@ def route(
         for arc in range(graph.arcs):
             barred = (tail[arc] == target) | (back.zone[head[arc]] & (head[arc] != target))
             length[arc] = np.inf if barred else seen[arc]
+        for k in range(back.ptr[target + 1], back.ptr[target + 1 + back.arrivals[target]]):
+            length[back.arc[k]] = np.inf
         fill(dist, graph.nodes, np.inf)
         _dijkstra(back, target, length, dist, key, item)
         if rule.use_hops:

@@ -48,12 +48,18 @@ def parse(data: bytes, source: str, required: Sequence[Names], delimiter: str | 
     def rows() -> Iterator[Row]:
         return headers.body(_rows(data, mark, source), header, source, spaced=mark == " ")
 
+    lines, later = list[int](), rows()
+
+    def place(row: int) -> str:
+        lines.extend(line for line, _ in islice(later, max(0, row + 1 - len(lines))))
+        return f"line {lines[row]}"
+
     columns = _read_quickly(data, mark, header) if len(data) > FAST_ABOVE_BYTES else None
     return Table(
         source,
         header.names,
         columns or transposed((cells for _, cells in rows()), len(header.names)),
-        lambda row: f"line {next(islice(rows(), row, None))[0]}",
+        place,
         decimal=decimal,
         semicolons=mark == ";",
         headerless=not header.given,

@@ -16,7 +16,7 @@ from gpuint.io.options import ReadOptions
 from gpuint.io.store import FilePath
 from gpuint.io.text import read_bytes, to_utf8
 from gpuint.model.coordinates import find_nodes
-from gpuint.model.labels import Labels, whole_number
+from gpuint.model.labels import Labels, plain_id
 
 _NODES, _X, _Y = ("node", "nodeid", "id", "label", "name", "osmid"), ("x", "xcoord"), ("y", "ycoord")
 _LON, _LAT = ("lon", "lng", "long", "longitude"), ("lat", "latitude")
@@ -34,12 +34,6 @@ class NodeFile(NamedTuple):
     degrees: bool  # whether the file says so
     zones: dict[Any, Any]  # for each node that has one
     centroids: list[Any]
-
-
-def zone_key(text: Any) -> Any:
-    """The same for ``2`` and ``2.0``, which is how pandas writes a column with gaps."""
-    number = whole_number(str(text))
-    return text if number is None else number
 
 
 def sibling_nodes(path: FilePath, *, gmns: bool = False) -> Path | None:
@@ -80,7 +74,7 @@ def read_nodes(path: FilePath, options: ReadOptions) -> NodeFile:
         found = next((keys.index(name) for name in names if name in keys), None)
         return {} if found is None else dict(zip(nodes, table.texts(found), strict=True))
 
-    zones, points = {node: zone_key(zone) for node, zone in column(*_ZONES).items() if zone}, {}
+    zones, points = {node: plain_id(zone) for node, zone in column(*_ZONES).items() if zone}, {}
     if not zones or set(keys) & {*known[1], *known[2]}:
         x, y = (columns.require(table.names, source, *each) for each in zip("xy", known[1:], strict=True))
         xy = zip(*(table.numbers(axis, np.nan, quietly=True).tolist() for axis in (x, y)), strict=True)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gpuint._errors import InputError, notify, warn
-from gpuint.algorithms.members import Record, edges_between, marks_of
+from gpuint.algorithms.members import Record, marks_of
 from gpuint.algorithms.result import Result, hashable
 from gpuint.io.options import DIRECTION_OPTIONS
 from gpuint.io.read import read_again
@@ -78,7 +78,7 @@ def _find_all(problem: Problem, records: list[Record]) -> tuple[int, ...]:
     if problem.interdict == "nodes":
         return tuple(_node(network, record["label"]) for record in records)
     pairs = [(_node(network, record["label"][0]), _node(network, record["label"][1])) for record in records]
-    between, found = edges_between(network, pairs), list[int]()
+    between, found = topology(network).edges_between(pairs), list[int]()
     for record, pair in zip(records, pairs, strict=True):
         if not between[pair] and not (problem.interdict == "roads" and between[pair[::-1]]):
             raise InputError("no edge leads from {!r} to {!r} any more.".format(*record["label"]))

@@ -59,6 +59,10 @@ class Table:
     def where(self, row: int) -> str:
         return f"{self.source}, {self._place(row)}"
 
+    def places(self) -> list[str]:
+        """``where`` for every row."""
+        return [self.where(row) for row in range(len(self))]
+
     @cached_property
     def _comma_country(self) -> bool:
         """Whether anything in the table hints at decimal commas, so that ``1.500`` may be fifteen hundred."""

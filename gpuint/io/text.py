@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from collections.abc import Iterator
 from io import BytesIO
@@ -19,6 +20,7 @@ _CHUNK = 1 << 24
 _LONGEST_LINE = 1 << 26
 """Limits on what a damaged or hostile file can make us hold; no real network comes near them."""
 
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -126,3 +128,8 @@ def lines(data: bytes) -> Iterator[tuple[int, str]]:
 
 def excerpt(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def printable(text: object) -> str:
+    """Text with control characters spelt out, so that it cannot steer a terminal or reorder a line."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))

@@ -2,34 +2,45 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpuint import _checks
+from gpuint._arrays import Bools
 from gpuint._errors import InputError, notify, warn
 from gpuint.io.demand import Demand, read_demand, zones_of
 from gpuint.io.evaders import Sketch, build_all
-from gpuint.io.nodes import zone_key
 from gpuint.io.options import ReadOptions
 from gpuint.io.store import FilePath
 from gpuint.model.evaders import Evader, LeastRisk, Model
+from gpuint.model.labels import plain_id
 from gpuint.model.network import BaseNetwork, centroids, details, provenance, topology
 from gpuint.model.problem import can_reach
+from gpuint.model.turns import BaseTurns
 
 Place = tuple[int, ...]
 """An origin's or a destination's nodes."""
 
 
 def read_trips(
-    path: FilePath, network: BaseNetwork, model: Model, *, top: int | None = None, reactive: bool = True
+    path: FilePath,
+    network: BaseNetwork,
+    model: Model,
+    *,
+    top: int | None = None,
+    reactive: bool = True,
+    turns: BaseTurns | None = None,
 ) -> list[Evader]:
     """Read a TNTP trips file, or a table of origin, destination and demand. The heaviest destination comes first.
 
-    ``top`` keeps only that many. Trips that start at their destination or cannot reach it are dropped, with a warning.
+    ``top`` keeps only that many. Trips that start at their destination or cannot reach it are dropped, with a warning;
+    give the problem's ``turns`` for that too.
     Demand between zones, as in GMNS, is shared equally among their nodes, which the network's node file gives.
     """
-    sketches = trip_sketches(read_demand(path, ReadOptions()), network, top, isinstance(model, LeastRisk))
+    sketches = trip_sketches(read_demand(path, ReadOptions()), network, top, isinstance(model, LeastRisk), turns)
     return build_all(sketches, network, model, reactive)
 
 
@@ -41,8 +52,8 @@ def _node(label: Any, network: BaseNetwork) -> Place:
 
 
 def _zone(label: Any, network: BaseNetwork, zones: dict[Any, Any]) -> Place:
-    if zone_key(label) in zones:
-        return tuple(zones[zone_key(label)].tolist())
+    if plain_id(label) in zones:
+        return tuple(zones[plain_id(label)].tolist())
     if zones:
         raise InputError(f"No node has the zone {label!r} in the node file. Give it one, or delete the row.")
     node = topology(network).labels.find(label)
@@ -67,7 +78,7 @@ def _places(demand: Demand, network: BaseNetwork) -> dict[Any, Place]:
         except InputError as error:
             hint = " If these are zones, call the columns o_zone_id and d_zone_id." * (not demand.between and flow > 0)
             raise InputError(f"{demand.where(row)}: {error}{hint}") from None
-    if not demand.between and all(zone_key(label) in zones for label in places):
+    if not demand.between and all(plain_id(label) in zones for label in places):
         if any(_zone(label, network, zones) != place for label, place in places.items()):
             warn(
                 f"{demand.source} is read as trips between nodes, but the node file has other zones with the same ids. "
@@ -79,13 +90,13 @@ def _places(demand: Demand, network: BaseNetwork) -> dict[Any, Place]:
 
 
 def _share_out(
-    source: str, network: BaseNetwork, targets: Place, origins: dict[Place, float], by_risk: bool
+    source: str, network: BaseNetwork, targets: Place, origins: dict[Place, float], reaching: Callable[[int], Bools]
 ) -> tuple[list[Sketch], float]:
     """An evader for each node of one destination, and the demand that no pair of nodes can carry."""
     labels, flow = topology(network).labels, np.array(list(origins.values()))
     nodes = np.array([node for place in origins for node in place], np.int64)
     origin = np.repeat(np.arange(len(origins)), list(map(len, origins)))
-    able = [can_reach(network, target, by_risk=by_risk)[nodes] & (nodes != target) for target in targets]
+    able = [reaching(target)[nodes] & (nodes != target) for target in targets]
     pairs = np.bincount(origin, sum(able, np.zeros(len(nodes))), len(origins))
     shares, sketches = (flow / np.maximum(pairs, 1))[origin], []
     for target, own in zip(targets, able, strict=True):
@@ -94,13 +105,16 @@ def _share_out(
     return sketches, float(flow[pairs == 0].sum())
 
 
-def trip_sketches(demand: Demand, network: BaseNetwork, top: int | None, by_risk: bool) -> list[Sketch]:
+def trip_sketches(
+    demand: Demand, network: BaseNetwork, top: int | None, by_risk: bool, turns: BaseTurns | None
+) -> list[Sketch]:
     count, places = None if top is None else _checks.whole(top, "top", least=1), _places(demand, network)
     flows: dict[Place, dict[Place, float]] = defaultdict(lambda: defaultdict(float))
     for origin, destination, flow in demand.trips:
         if flow:
             flows[places[destination]][places[origin]] += flow
-    shared = [_share_out(demand.source, network, targets, origins, by_risk) for targets, origins in flows.items()]
+    reaching = partial(can_reach, network, by_risk=by_risk, turns=turns)
+    shared = [_share_out(demand.source, network, targets, origins, reaching) for targets, origins in flows.items()]
     found, dropped = [sketches for sketches, _ in shared if sketches], sum(lost for _, lost in shared)
     if not found:
         raise InputError(

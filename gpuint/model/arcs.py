@@ -13,7 +13,8 @@ class Arcs:
     """One arc for each directed edge and two for each undirected one; none for self-loops and closed edges.
 
     The arcs out of node ``i`` are ``out_ptr[i]:out_ptr[i + 1]``, and those into it are
-    ``in_arc[in_ptr[i]:in_ptr[i + 1]]``.
+    ``in_arc[in_ptr[i]:in_ptr[i + 1]]``. Where nodes are states, ``arrivals[i]`` counts the nodes after a target ``i``
+    that stand for passing through its junction.
     """
 
     def __init__(self, nodes: int, tail: Ints, head: Ints, edge: Ints, zone: Bools) -> None:
@@ -21,7 +22,7 @@ class Arcs:
         self.out_ptr, order = group(tail, nodes)
         self.tail, self.head, self.edge = tail[order], head[order], edge[order]
         self.in_ptr, self.in_arc = group(self.head, nodes)
-        self.zone = zone
+        self.zone, self.arrivals = zone, np.zeros(nodes, np.int32)
 
     def __len__(self) -> int:
         return len(self.tail)
@@ -30,11 +31,20 @@ class Arcs:
     def in_tail(self) -> Ints:
         return self.tail[self.in_arc]
 
+    @cached_property
+    def ways_back(self) -> tuple[Ints, Ints]:
+        """For each arc, a number for its pair of ends and one for the reverse pair; -1 if no arc has that."""
+        own, back = (a.astype(np.int64) * self.nodes + b for a, b in ((self.tail, self.head), (self.head, self.tail)))
+        pairs, number = np.unique(own, return_inverse=True)
+        place = np.minimum(np.searchsorted(pairs, back), len(pairs) - 1)
+        return number, np.where(pairs[place] == back, place, -1)
+
     def permitted(self, target: int) -> Bools:
-        """The arcs that neither leave ``target`` nor enter a zone other than it."""
+        """The arcs that neither leave ``target`` nor pass through it nor enter a zone other than it."""
         result = ~self.zone[self.head] if self.zone.any() else np.ones(len(self), bool)
         result[self.in_arc[self.in_ptr[target] : self.in_ptr[target + 1]]] = True
         result[self.out_ptr[target] : self.out_ptr[target + 1]] = False
+        result[self.in_arc[self.in_ptr[target + 1] : self.in_ptr[target + 1 + self.arrivals[target]]]] = False
         return result
 
     def forward(self, weight: Floats) -> Any:
@@ -47,9 +57,12 @@ class Arcs:
 
     def reaching(self, target: int, allowed: Bools | None) -> Bools:
         """The nodes with a path of ``allowed`` arcs, or of any, to ``target``."""
-        return self._search(self.in_ptr, self.in_tail, None if allowed is None else allowed[self.in_arc], [target])
+        return self.reaching_any([target], allowed)
 
-    def reached(self, sources: Ints, allowed: Bools) -> Bools:
+    def reaching_any(self, targets: Ints | list[int], allowed: Bools | None) -> Bools:
+        return self._search(self.in_ptr, self.in_tail, None if allowed is None else allowed[self.in_arc], targets)
+
+    def reached(self, sources: Ints, allowed: Bools | None) -> Bools:
         """The nodes with a path of ``allowed`` arcs from one of ``sources``."""
         return self._search(self.out_ptr, self.head, allowed, sources)
 

@@ -1,5 +1,6 @@
 """Candidates: the disjoint sets of arcs that a plan is made of."""
 
+import copy
 import numbers
 from collections.abc import Iterable
 from functools import cached_property
@@ -46,6 +47,13 @@ class Candidates:
     def members(self) -> tuple[Ints, Ints]:
         """``(ptr, arc)``: candidate ``c`` has the arcs ``arc[ptr[c]:ptr[c + 1]]``."""
         return group(self.owner, self.count)
+
+    def owning(self, crossed: Ints) -> "Candidates":
+        """The same candidates as owners of steps, each of which has ``crossed`` an arc."""
+        result = copy.copy(self)
+        vars(result).pop("members", None)
+        result.owner = self.owner[crossed]
+        return result
 
     def edges(self, candidate: int) -> list[int]:
         network = self.network

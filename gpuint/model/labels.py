@@ -40,6 +40,12 @@ def whole_number(text: str) -> int | None:
     return int(value) if abs(value) < 10**18 and value == value.to_integral_value() else None
 
 
+def plain_id(text: Any) -> Any:
+    """The same for ``2`` and ``2.0``, which is how pandas writes a column with gaps."""
+    number = whole_number(str(text))
+    return text if number is None else number
+
+
 def folded(label: Any) -> str:
     """A name without case or spacing."""
     return "".join(unicodedata.normalize("NFC", str(label)).lower().split())

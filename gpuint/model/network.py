@@ -1,6 +1,7 @@
 """The network: a multigraph with costs and evasion probabilities."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +17,7 @@ from gpuint.model.arcs import Arcs
 from gpuint.model.coordinates import locate, looks_geographic
 from gpuint.model.details import Details
 from gpuint.model.identity import Immutable, digest
-from gpuint.model.labels import Labels, as_labels, number_nodes
+from gpuint.model.labels import Labels, as_labels, number_nodes, plain_id
 
 MAX_EDGES = 200_000_000
 MAX_NODES = 200_000_000
@@ -73,13 +74,24 @@ class Topology:
         """The edges that run from one node to another."""
         return ((self.tail == tail) & (self.head == head)) | ((self.tail == head) & (self.head == tail) & self.two_way)
 
+    def edges_between(self, pairs: Iterable[tuple[int, int]]) -> dict[tuple[int, int], list[int]]:
+        """The edges that run from the first node of each pair to the second, found in one pass."""
+        wanted, found = np.zeros(len(self.zone), bool), defaultdict(list)
+        wanted[[node for pair in pairs for node in pair]] = True
+        edges = np.flatnonzero(wanted[self.tail])
+        for edge in edges[wanted[self.head[edges]]].tolist():
+            ends = int(self.tail[edge]), int(self.head[edge])
+            for pair in {ends, ends[::-1]} if self.two_way[edge] else {ends}:
+                found[pair].append(edge)
+        return found
+
     @cached_property
-    def reachable(self) -> dict[tuple[int, bool], Array]:
-        """What ``can_reach`` has found."""
+    def derived(self) -> dict[Any, Any]:
+        """What other modules have worked out from it, and can work out again."""
         return {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name not in ("arcs", "reachable")}
+        return {name: value for name, value in self.__dict__.items() if name not in ("arcs", "derived")}
 
 
 class BaseNetwork(Immutable, ABC):
@@ -240,6 +252,14 @@ def centroids(network: BaseNetwork) -> Bools:
 
 def details(network: BaseNetwork) -> Details:
     return network._details  # noqa: SLF001
+
+
+def edges_by_id(network: BaseNetwork) -> dict[Any, list[int]]:
+    """Empty if the network has no ids. Several edges can share one, as the pieces of a way do."""
+    ids, edges = details(network).ids, defaultdict(list)
+    for edge, own in enumerate(ids.at(list(range(network.n_edges))) if ids else ()):
+        edges[plain_id(own)].append(edge)
+    return dict(edges)
 
 
 def is_stated_geographic(network: BaseNetwork) -> bool:

@@ -16,6 +16,7 @@ from gpuint.model.candidates import KINDS, Candidates
 from gpuint.model.evaders import Evader, FixedChain, LeastRisk
 from gpuint.model.identity import Immutable, digest
 from gpuint.model.network import BaseNetwork, edge_values, network_fingerprint, topology
+from gpuint.model.turns import BaseTurns, line_graph
 
 OBJECTIVES = ("cost", "capture")
 _PRICES = (1e-280, 1e300)
@@ -48,7 +49,7 @@ class Problem(Immutable):
     ``objective`` is ``"cost"`` or ``"capture"``. ``interdict`` is ``"edges"``, ``"roads"`` or ``"nodes"``. ``price``
     is one number, one for each candidate, or a mapping from candidate number to price (1 for the rest).
     ``protected`` lists the candidates that may not be chosen, or is a boolean mask. ``protect_connectors`` adds the
-    centroid connectors, or among nodes the centroids.
+    centroid connectors, or among nodes the centroids. With :class:`Turns`, evaders remember the edge they came by.
     """
 
     def __init__(
@@ -63,10 +64,13 @@ class Problem(Immutable):
         price: ArrayLike | Mapping[int, float] | None = None,
         protected: Iterable[int] | None = None,
         protect_connectors: bool = False,
+        turns: BaseTurns | None = None,
     ) -> None:
         if not isinstance(network, BaseNetwork):
             raise InputError(f"Expected a Network, not {type(network).__name__}. See Network.from_networkx.")
-        self.network = network
+        if not isinstance(turns, BaseTurns | None):
+            raise InputError(f"Expected Turns, such as Turns(u_turn=math.inf), not {type(turns).__name__}.")
+        self.network, self.turns = network, turns
         self.evaders = tuple(evaders) if isinstance(evaders, Iterable) else (evaders,)
         self.objective = _checks.one_of(objective, "objective", OBJECTIVES)
         self.interdict = _checks.one_of(interdict, "kind of candidate", KINDS)
@@ -82,7 +86,8 @@ class Problem(Immutable):
         self.protect_connectors = bool(protect_connectors)
         self._listed = frozen(self._protection(protected))
         self.protected = frozen(self._listed | self._candidates.connectors()) if protect_connectors else self._listed
-        self._indexed = _indexed(network, self.evaders)
+        self._indexed = _indexed(network, self.evaders, turns)
+        self._derived: dict[str, Any] = {}
         given = {"penalty": penalty, "detection": detection, "price": price, "protected": protected}
         self._defaulted = [name for name, value in given.items() if value is None]
 
@@ -114,15 +119,23 @@ class Problem(Immutable):
         arguments.update(dict.fromkeys(self._defaulted), **changes)
         return Problem(**arguments)
 
-    def with_lam(self, lam: float) -> "Problem":
-        """A copy in which every evader that has a ``lam`` has this one."""
-        evaders = [
-            old
-            if isinstance(old.model, FixedChain)
-            else Evader(old.sources, old.target, type(old.model)(lam), old.weight, old.reactive)
-            for old in self.evaders
-        ]
-        return self.replace(evaders=evaders)
+    def with_lam(self, lam: float | Iterable[float] | Mapping[float, float]) -> "Problem":
+        """A copy in which every evader that has a ``lam`` has this one.
+
+        Given several, or a mapping from each to its weight, the objective is the weighted mean over them.
+        """
+
+        def changed(old: Evader, lam: float, weight: float) -> Evader:
+            if isinstance(old.model, FixedChain) and weight == 1:
+                return old
+            model = old.model if isinstance(old.model, FixedChain) else type(old.model)(lam)
+            return Evader(old.sources, old.target, model, old.weight * weight, old.reactive)
+
+        weights = weighted(lam, "lam")
+        return self.replace(evaders=[changed(old, *each) for old in self.evaders for each in weights.items()])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_derived": {}}
 
     def __repr__(self) -> str:
         return f"<Problem: {self.objective} of {len(self.evaders)} evaders, {self.n_candidates} {self.interdict}>"
@@ -176,6 +189,38 @@ class Problem(Immutable):
         return mask
 
 
+def weighted(values: float | Iterable[float] | Mapping[float, float], name: str) -> dict[float, float]:
+    """Each value with its weight; they sum to 1."""
+    several = isinstance(values, Iterable) and not isinstance(values, str) and getattr(values, "ndim", 1) > 0
+    listed: Any = values if several else [values]
+    weights: dict[float, float] = {}
+    for value, weight in listed.items() if isinstance(listed, Mapping) else ((each, 1.0) for each in listed):
+        number = _checks.number(value, name, infinite=True)
+        weights[number] = weights.get(number, 0.0) + _checks.number(weight, f"The weight of {name} {value!r}")
+    total = sum(weights.values())
+    if not 0 < total < math.inf:
+        raise InputError(f"Give at least one {name}, and weights with a finite sum above 0.")
+    return {value: weight / total for value, weight in weights.items()}
+
+
+def mixture(problem: Problem, lams: Iterable[tuple[float, float]]) -> Problem:
+    """The problem for pairs of ``lam`` and weight, among which a ``lam`` may repeat."""
+    weights: dict[float, float] = {}
+    for lam, weight in lams:
+        weights[lam] = weights.get(lam, 0.0) + weight
+    return problem.with_lam(weights)
+
+
+def require_lam(problem: Problem) -> None:
+    if all(isinstance(each.evader.model, FixedChain) for each in indexed_evaders(problem)):
+        raise InputError("No evader has a lam to choose: a FixedChain has none.")
+
+
+def derived(problem: Problem) -> dict[str, Any]:
+    """What other modules have worked out from it, and can work out again."""
+    return problem._derived  # noqa: SLF001
+
+
 def candidates_of(problem: Problem) -> Candidates:
     return problem._candidates  # noqa: SLF001
 
@@ -207,10 +252,11 @@ def fingerprint_with_lam(problem: Problem, lam: float | None) -> str:
             model.probabilities if isinstance(model, FixedChain) else model.lam if lam is None else lam,
         ]
         parts += [evader.reactive, *numbers]
+    parts += [] if problem.turns is None else ["turns", line_graph(problem.network, problem.turns).fingerprint]
     return digest(network_fingerprint(problem.network), *parts)
 
 
-def _indexed(network: BaseNetwork, evaders: tuple[Evader, ...]) -> tuple[IndexedEvader, ...]:
+def _indexed(network: BaseNetwork, evaders: tuple[Evader, ...], turns: BaseTurns | None) -> tuple[IndexedEvader, ...]:
     if not evaders or not all(isinstance(evader, Evader) for evader in evaders):
         raise InputError("A problem needs a list of one or more Evader objects.")
     total = sum(evader.weight for evader in evaders)
@@ -223,6 +269,8 @@ def _indexed(network: BaseNetwork, evaders: tuple[Evader, ...]) -> tuple[Indexed
         sources, position = np.unique(listed, return_inverse=True)
         shares = np.bincount(position, list(evader.sources.values()))
         _check_route(network, evader, sources, target)
+        if turns is not None:
+            _check_turns(network, evader, sources, target, turns)
         if evader.weight > 0:
             indexed.append(
                 IndexedEvader(evader, sources[shares > 0], shares[shares > 0], target, evader.weight / total)
@@ -230,9 +278,11 @@ def _indexed(network: BaseNetwork, evaders: tuple[Evader, ...]) -> tuple[Indexed
     return tuple(indexed)
 
 
-def can_reach(network: BaseNetwork, target: int, *, by_risk: bool = False) -> Bools:
+def can_reach(network: BaseNetwork, target: int, *, by_risk: bool = False, turns: BaseTurns | None = None) -> Bools:
     """The nodes from which an evader can get to ``target`` before any interdiction."""
-    arcs, known = topology(network).arcs, topology(network).reachable
+    if turns is not None and line_graph(network, turns).can_cut_off:
+        return line_graph(network, turns).reaching(target, by_risk)
+    arcs, known = topology(network).arcs, topology(network).derived.setdefault("reachable", {})
     if (target, by_risk) in known:
         return np.unpackbits(known[target, by_risk], count=arcs.nodes).view(bool)
     allowed = arcs.permitted(target) if by_risk or arcs.zone.any() else None
@@ -258,3 +308,14 @@ def _check_route(network: BaseNetwork, evader: Evader, sources: Ints, target: in
         shape = evader.model.probabilities.shape
         if shape[0] != network.n_edges or (len(shape) == 2 and not network.two_way.any()):
             raise InputError(f"FixedChain has shape {shape}. Give one number for each of {network.n_edges} edges.")
+
+
+def _check_turns(network: BaseNetwork, evader: Evader, sources: Ints, target: int, turns: BaseTurns) -> None:
+    if isinstance(evader.model, FixedChain):
+        raise InputError("A FixedChain has one probability for each edge, so it cannot heed turns. Leave them out.")
+    stuck = sources[~can_reach(network, target, by_risk=isinstance(evader.model, LeastRisk), turns=turns)[sources]]
+    if len(stuck):
+        raise InputError(
+            f"Forbidden turns cut the source {topology(network).labels[stuck[0]]!r} off from the target "
+            f"{evader.target!r}. Give a turn on its way, or U-turns, a finite cost; or choose another source."
+        )

@@ -7,9 +7,9 @@ import numpy as np
 from gpuint._errors import InputError, warn
 from gpuint.algorithms.result import Result
 from gpuint.io import objects, store
+from gpuint.io.spreadsheet import write_candidates
 from gpuint.model.network import BaseNetwork, is_stated_geographic, topology
 from gpuint.model.problem import Problem, indexed_evaders
-from gpuint.report.spreadsheet import write_candidates
 from gpuint.report.traffic import Traffic
 
 _FAINTEST = 1e-6

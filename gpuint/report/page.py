@@ -26,8 +26,9 @@ img { width: 100%; height: auto }
 table { border-collapse: collapse }
 th, td { padding: .3rem .9rem; border-bottom: 1px solid #ddd; text-align: left; vertical-align: top }
 th { white-space: nowrap }
-.plan { overflow-x: auto }
-.plan :is(th, td):not(:nth-child(2)) { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap }
+.plan, .figures { overflow-x: auto }
+.plan :is(th, td):not(:nth-child(2)), .figures :is(th, td) {
+  text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap }
 </style>
 </head>
 <body>
@@ -36,12 +37,8 @@ th { white-space: nowrap }
 <img alt="Maps of the traffic before and after the plan, and its value against the budget"
      src="data:image/png;base64,$picture">
 <h2>Plan</h2>
-<div class="plan"><table>
-<thead><tr>$heading</tr></thead>
-<tbody>
 $plan
-</tbody>
-</table></div>
+$sensitivity
 <h2>Settings</h2>
 <table>
 $settings
@@ -51,17 +48,30 @@ $settings
 """)
 
 
+def _table(heading: list[str], rows: list[list[str]], kind: str = "plan") -> str:
+    head = "".join(f'<th scope="col">{escape(name)}</th>' for name in heading)
+    body = "\n".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
+    return f'<div class="{kind}"><table>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody>\n</table></div>'
+
+
+def _sensitivity(result: Result) -> str:
+    if not result.sensitivity:
+        return ""
+    sentences = "<br>".join(map(escape, words.sensitivity_summary(result)))
+    return f"<h2>If lam is different</h2>\n<p>{sentences}</p>\n{_table(*words.sensitivity_table(result), 'figures')}"
+
+
 def write_report(problem: Problem, result: Result, path: store.FilePath) -> None:
     """Write the picture of :func:`plot`, the plan and the settings as one HTML file that works offline."""
     picture = canvas.render(plot(problem, result), "png")
-    (heading, rows), file = words.plan_table(result), result.inputs["network"].get("file")
+    file = result.inputs["network"].get("file")
     page = _PAGE.substitute(
         format=store.FORMAT,
         title=escape(words.printable(f"Interdiction plan for {Path(file).name}" if file else "Interdiction plan")),
         summary="<br>".join(map(escape, words.summary(result))),
         picture=base64.b64encode(picture).decode(),
-        heading="".join(f'<th scope="col">{escape(name)}</th>' for name in heading),
-        plan="\n".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows),
+        plan=_table(*words.plan_table(result)),
+        sensitivity=_sensitivity(result),
         settings="\n".join(
             f'<tr><th scope="row">{escape(name)}</th><td>{escape(value)}</td></tr>'
             for name, value in words.settings(result)

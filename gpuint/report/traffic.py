@@ -8,7 +8,7 @@ from gpuint._arrays import Array, Bools, Floats, Ints
 from gpuint._errors import InputError
 from gpuint.algorithms.result import Result
 from gpuint.model.network import old_reading_hint
-from gpuint.model.problem import Problem, problem_fingerprint
+from gpuint.model.problem import Problem, mixture, problem_fingerprint
 from gpuint.solver.solver import Solver, require_problem
 
 
@@ -23,6 +23,12 @@ class Traffic(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, result: Result) -> "Traffic":
         require_problem(problem)
+        if (
+            isinstance(result, Result)
+            and result.sensitivity
+            and result.inputs["fingerprint"] != problem_fingerprint(problem)
+        ):
+            problem = mixture(problem, [(case.lam, case.weight) for case in result.sensitivity])
         if not isinstance(result, Result) or result.inputs["fingerprint"] != problem_fingerprint(problem):
             raise InputError(
                 "The result belongs to another problem. Carry its plan over with gpuint.evaluate(problem, "

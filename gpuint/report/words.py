@@ -1,20 +1,14 @@
 """How labels, numbers and results are worded, the same in the terminal, the picture and the page."""
 
 import math
-import re
 from typing import Any
 
 from gpuint.algorithms.result import Result
+from gpuint.io.text import printable as printable
 from gpuint.model.network import kind_of_edges
 
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _EVADERS_LISTED = 8
 _SOURCES_LISTED = 8
-
-
-def printable(text: Any) -> str:
-    """Text with control characters spelt out, so that it cannot steer a terminal or reorder a line."""
-    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
 def number(value: Any) -> str:
@@ -58,7 +52,79 @@ def plan_table(result: Result) -> tuple[list[str], list[list[str]]]:
     if any(step.cut_off for step in steps):
         columns["Cut off"] = [percent(step.cut_off or 0) for step in steps]
         columns["For the rest"] = [number(step.value_of_rest if step.cut_off != 1 else None) for step in steps]
+    if plans := [case.own_plan for case in result.sensitivity or () if case.own_plan is not None]:
+        counts = [sum(step.index in plan for plan in plans) for step in steps]
+        columns["In own plans"] = ["all" if count == len(plans) else f"{count} of {len(plans)}" for count in counts]
+    return _rows(columns)
+
+
+def _rows(columns: dict[str, list[str]]) -> tuple[list[str], list[list[str]]]:
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+
+
+def sensitivity_table(result: Result) -> tuple[list[str], list[list[str]]]:
+    cases = result.sensitivity or ()
+
+    def gain(value: float | None, cut: float | None) -> str:
+        return f"{percent(cut or 0)} cut off" if value == math.inf else number(value)
+
+    return _rows(
+        ({"Detour": [number(case.detour) for case in cases]} if cases[0].detour is not None else {})
+        | {
+            "lam": [number(case.lam) for case in cases],
+            "Weight": [percent(case.weight) for case in cases],
+            "Before": [number(case.baseline) for case in cases],
+            "Gain": [gain(case.gain, case.cut_off) for case in cases],
+            "Own plan's": [gain(case.own_gain, case.own_cut_off) for case in cases],
+            "Kept": ["-" if case.kept is None else f"{100 * case.kept:.1f}%" for case in cases],
+            "In common": [
+                "-"
+                if case.own_plan is None
+                else f"{len(set(case.own_plan) & set(result.plan))} of {len(case.own_plan)}"
+                for case in cases
+            ],
+        }
+    )
+
+
+def sensitivity_summary(result: Result) -> list[str]:
+    """Whether not knowing lam matters, and what every plan has."""
+    cases, lines = result.sensitivity or (), []
+    if known := [case for case in cases if case.kept is not None]:
+        worst = min(known, key=lambda case: case.kept or 0)
+        at = f"lam {number(worst.lam)}" if worst.detour is None else f"a detour of {number(worst.detour)}"
+        share = 100 * (worst.kept or 0)
+        lines.append(
+            "At every value, this plan gains as much as the plan made for that value alone."
+            if share > 99.95
+            else f"This plan keeps at least {share:.1f}% of the gain of a plan made for one value alone; least at {at}."
+        )
+    if (common := result.in_every_plan) is not None:
+        names = [row[1] for step, row in zip(result.steps, plan_table(result)[1], strict=True) if step.index in common]
+        lines.append(f"In every plan: {'; '.join(names) or 'none of these ' + result.interdict}.")
+    if not all(case.own_complete for case in cases):
+        lines.append("Some plans for one value were cut short or not made, so the comparison may flatter this one.")
+    return lines
+
+
+def fit_summary(fit: dict[str, Any]) -> list[str]:
+    used = f"{fit['trips']:,} trips with {fit['steps']:,} steps"
+    dropped = f" {fit['dropped']:,} trips were dropped." if fit["dropped"] else ""
+    lines = [
+        f"lam is {number(fit['lam'])}, with a standard error of {float(fit['stderr']):.3g}."
+        if float(fit["lam"]) < math.inf
+        else "lam is inf, as every step lies on a least-cost route."
+    ]
+    if fit["u_turn"] is not None:
+        lines.append(
+            f"A U-turn costs {number(fit['u_turn'])}, with a standard error of {float(fit['u_turn_stderr']):.3g}."
+            if float(fit["u_turn"]) < math.inf
+            else "A U-turn costs inf, as no trip makes one."
+        )
+    lines.append(f"The log-likelihood of {used} is {number(fit['log_likelihood'])}.{dropped}")
+    if fit.get("detour") is not None:
+        lines.append(f"That implies a detour of {number(fit['detour'])}: such trips cost that times the least.")
+    return lines
 
 
 def summary(result: Result) -> list[str]:
@@ -103,6 +169,14 @@ def settings(result: Result) -> list[tuple[str, str]]:
     rows += [(f"Evader {k + 1}", _evader(evader)) for k, evader in enumerate(evaders[:_EVADERS_LISTED])]
     if len(evaders) > _EVADERS_LISTED:
         rows.append(("More evaders", str(len(evaders) - _EVADERS_LISTED)))
+    if turns := inputs.get("turns"):
+        cost = "are forbidden" if turns["u_turn"] == "inf" else f"cost {number(turns['u_turn'])}"
+        listed = (
+            f"; {turns['listed']:,} turns are listed" * bool(turns["listed"])
+            + ", and no others at their junctions" * turns["only_listed"]
+        )
+        rows.append(("Turns", f"U-turns {cost}{listed}"))
+    rows += [("Fitted to routes", " ".join(fit_summary(inputs["fit"])))] if "fit" in inputs else []
     rows += [("Objective", objective(result.objective).lower()), ("Candidates", result.interdict)]
     rows += [(name.capitalize(), _range(inputs[name])) for name in ("penalty", "detection", "price")]
     rows += [("Budget", number(result.budget)), ("Algorithm", result.algorithm), ("Backend", result.backend)]

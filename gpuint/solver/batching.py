@@ -13,7 +13,8 @@ import numpy as np
 
 from gpuint._arrays import Floats
 from gpuint.chain.batch import kind_of
-from gpuint.model.problem import IndexedEvader, Problem, indexed_evaders
+from gpuint.model.problem import IndexedEvader, Problem
+from gpuint.model.space import state_space
 
 Sums = tuple[Floats, ...]
 
@@ -31,7 +32,7 @@ class Span(NamedTuple):
 
 def groups_of(problem: Problem) -> list[list[IndexedEvader]]:
     groups: dict[Hashable, list[IndexedEvader]] = defaultdict(list)
-    for evader in indexed_evaders(problem):
+    for evader in state_space(problem).evaders:
         groups[kind_of(evader)].append(evader)
     return list(groups.values())
 

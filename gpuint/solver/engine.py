@@ -15,8 +15,8 @@ from gpuint.chain.batch import Batch
 from gpuint.chain.step import Gains
 from gpuint.model.candidates import Plan
 from gpuint.model.evaders import LeastRisk
-from gpuint.model.network import topology
 from gpuint.model.problem import Problem, indexed_evaders
+from gpuint.model.space import state_space
 from gpuint.solver import tasks
 from gpuint.solver.batching import Sums
 from gpuint.solver.monitor import Monitor
@@ -29,7 +29,7 @@ __all__ = ["Engine", "Gains", "Mode", "problem_size"]
 
 def problem_size(problem: Problem) -> int:
     """Arcs times evaders: what the work of a step grows with."""
-    return len(topology(problem.network).arcs) * len(indexed_evaders(problem))
+    return len(state_space(problem).arcs) * len(indexed_evaders(problem))
 
 
 class Engine:
@@ -37,7 +37,7 @@ class Engine:
 
     def __init__(self, problem: Problem, runner: Runner, data: ArcData, monitor: Monitor) -> None:
         self.problem, self.data, self.monitor, self.runner = problem, data, monitor, runner
-        self.arcs, self.candidates, self.evaders = data.arcs, data.candidates, indexed_evaders(problem)
+        self.arcs, self.candidates, self.evaders = data.arcs, data.candidates, data.evaders
         self.size, self.by_cost = problem_size(problem), problem.objective == "cost"
         self.all_react = all(each.evader.reactive for each in self.evaders)
         self.none_reacts = not any(each.evader.reactive for each in self.evaders)
@@ -126,6 +126,11 @@ class Engine:
     def traffic(self, plan: Plan) -> Floats:
         """The expected crossings of each arc, detected or not."""
         return self._run(tasks.traffic, plan)[0]
+
+    def u_turns(self, plan: Plan, sample: int | None) -> float:
+        """The expected U-turns in a trip without turns; among only the first ``sample`` evaders, if given."""
+        count, weight = self._run(tasks.u_turns, plan, sample=sample)
+        return float(count / weight)
 
     def betweenness(self, plan: Plan, *, by_edge: bool = False) -> Floats:
         """The betweenness of each candidate, or of each edge."""

@@ -80,6 +80,15 @@ class Monitor:
         if time.monotonic() - self._told >= _REPORT_SECONDS:
             self._report()
 
+    def part(self, share: float, prefix: str = "") -> "Monitor":
+        """For one of several solves, which has this share of the time that is left."""
+        report = self._progress
+        part = Monitor(report and (lambda now: report(Progress(prefix + now.stage, now.done, now.total))))
+        if self.time_limit is not None:
+            part.time_limit = share * max(self.seconds_left, 0.0)
+            part.deadline = time.monotonic() + part.time_limit
+        return part
+
     def share(self, share: float) -> AbstractContextManager[None]:
         """Give some work only this share of the time that is left."""
         return self.until(time.monotonic() + share * self.seconds_left)

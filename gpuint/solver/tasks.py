@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints
+from gpuint._arrays import Floats, Ints, sum_by
 from gpuint._threads import Poll
 from gpuint.backends.base import NAMES, Answer, Evaluator, Mode, Request
 from gpuint.chain.batch import Batch
@@ -75,6 +75,14 @@ def score_and_crossings(job: Job) -> Sums:
 def traffic(job: Job) -> Sums:
     with job.state() as state:
         return job.sums(state.traffic(state.walk))
+
+
+def u_turns(job: Job) -> Sums:
+    """The crossings that are followed by one straight back, and the evaders' weight."""
+    pair, back = job.batch.arcs.ways_back
+    with job.state() as state:
+        returning = np.array([sum_by(pair, prob, len(pair) + 1)[back] for prob in state.walk.matrix.move])
+        return job.sums((state.traffic(state.walk) * returning).sum(axis=1), np.ones(len(job.batch)))
 
 
 def cut(job: Job) -> Sums:
@@ -149,5 +157,5 @@ def _solve_from_scratch(job: Job, state: State, result: Gains) -> None:
         result.total[e, k] = after.objective.value[0, 0] - state.objective.value[e, 0]
 
 
-SOLVING = (score, score_and_crossings, traffic, gains)
+SOLVING = (score, score_and_crossings, traffic, u_turns, gains)
 """The tasks that solve a linear system for each evader."""

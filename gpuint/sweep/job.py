@@ -10,11 +10,15 @@ from gpuint._resources import Resources
 from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries, Journal
 from gpuint.algorithms.planner import Options, Planner
 from gpuint.algorithms.solve import expected_steps, run
+from gpuint.algorithms.u_turns import expected_u_turns
 from gpuint.analysis.detour import tune
 from gpuint.io.evaders import Sketch
 from gpuint.io.scenario import Behaviour, make_problem
+from gpuint.model.candidates import Plan
 from gpuint.model.network import BaseNetwork
 from gpuint.model.problem import Problem
+from gpuint.model.turns import BaseTurns
+from gpuint.solver.engine import Engine
 from gpuint.solver.machine import Machine
 from gpuint.solver.monitor import Monitor, Progress
 
@@ -44,12 +48,15 @@ class Job:
     largest_budget: float
     backend: str
     entries: Entries
+    turns: BaseTurns | None
+    counts_u_turns: bool
 
 
 class Done(NamedTuple):
     result: dict[str, Any] | None
     error: str | None
     entries: Entries
+    u_turns: float = 0.0
 
 
 def execute(
@@ -62,11 +69,8 @@ def execute(
     """Run a job. Whatever goes wrong with it is its own affair, except that results can no longer be stored."""
     journal = Journal(job.entries, save)
     try:
-        return Done(
-            _solve(job, network, resources, journal, Monitor(progress, job.settings["time_limit"])),
-            None,
-            journal.entries,
-        )
+        result, u_turns = _solve(job, network, resources, journal, Monitor(progress, job.settings["time_limit"]))
+        return Done(result, None, journal.entries, u_turns)
     except WriteError:
         raise
     except Exception as error:
@@ -78,8 +82,10 @@ def explain(error: BaseException) -> str:
     return str(error) if isinstance(error, GpuintError) else f"{type(error).__name__}: {error}"
 
 
-def _solve(job: Job, network: BaseNetwork, resources: Resources, journal: Journal, monitor: Monitor) -> dict[str, Any]:
-    point, settings = job.point, job.settings
+def _solve(
+    job: Job, network: BaseNetwork, resources: Resources, journal: Journal, monitor: Monitor
+) -> tuple[dict[str, Any], float]:
+    point, settings, u_turns = job.point, job.settings, [0.0]
     machine = Machine(job.backend, resources.memory, resources.threads, repeatable=True)
 
     def steps(problem: Problem) -> float:
@@ -94,8 +100,11 @@ def _solve(job: Job, network: BaseNetwork, resources: Resources, journal: Journa
 
         return float(journal.recall("lam", decide))
 
+    def count(engine: Engine, plan: Plan) -> None:
+        u_turns.append(expected_u_turns(engine, plan))
+
     behaviour = Behaviour(settings["model"], point.lam, point.detour, settings["reactive"])
-    means = {"penalty": point.penalty, "detection": point.detection} | {
+    means = {"penalty": point.penalty, "detection": point.detection, "turns": job.turns} | {
         key: settings[key] for key in ("objective", "interdict", "protect_connectors")
     }
     problem = make_problem(network, job.sketches, behaviour, find_lam, **means)
@@ -103,6 +112,11 @@ def _solve(job: Job, network: BaseNetwork, resources: Resources, journal: Journa
         point.budget, (), *(settings[key] for key in ("spend_all", "keep_connected", "seed", "time_limit"))
     )
     with machine.engine(problem, monitor, steps(problem)) as engine:
-        result = run(Planner(engine, options, journal), point.algorithm, cut_short=LAM_CUT_SHORT in journal.entries)
+        result = run(
+            Planner(engine, options, journal),
+            point.algorithm,
+            cut_short=LAM_CUT_SHORT in journal.entries,
+            before=count if job.counts_u_turns else None,
+        )
         _ = result.baseline, result.value  # the table needs both, even where they are computed only on demand
-    return result.to_dict()
+    return result.to_dict(), u_turns[-1]

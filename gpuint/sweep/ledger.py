@@ -7,9 +7,10 @@ from itertools import product
 from gpuint._errors import GpuintError
 from gpuint.algorithms.journal import Entries
 from gpuint.algorithms.result import Result
+from gpuint.algorithms.u_turns import mention_u_turns
 from gpuint.io.evaders import Sketch
+from gpuint.io.spreadsheet import write_rows
 from gpuint.model.candidates import Candidates, mention_connectors
-from gpuint.report.spreadsheet import write_rows
 from gpuint.solver.monitor import Progress
 from gpuint.sweep.folder import Folder
 from gpuint.sweep.job import Done, Job, Point
@@ -39,6 +40,7 @@ class Ledger:
         self._sketches: dict[tuple[str, str], list[Sketch]] = {}
         self._entries: dict[str, Entries] = {}
         self._rows, self._mentioned = {}, set[str]()
+        self._counts_u_turns = True  # until they have been mentioned once
         self.waiting: dict[str, list[Point]] = defaultdict(list)
         for point in grid(spec):
             result = folder.finished(point.run)
@@ -60,14 +62,28 @@ class Ledger:
             pair = point.network, point.scenario
             try:
                 if pair not in self._sketches:
-                    self._sketches[pair] = spec.scenarios[point.scenario].sketches(spec.networks[point.network])
+                    self._sketches[pair] = spec.scenarios[point.scenario].sketches(
+                        spec.networks[point.network], spec.turns[point.network]
+                    )
             except GpuintError as error:
                 self.finish(point, Done(None, str(error), {}))
                 continue
             if series not in self._entries:
                 self._entries[series] = self._folder.entries(series)
-            entries = dict(self._entries[series])
-            return Job(point, self._sketches[pair], spec.settings, max(spec.axes["budget"]), self._backend, entries)
+            entries, counts = (
+                dict(self._entries[series]),
+                self._counts_u_turns and point.budget == max(spec.axes["budget"]),
+            )
+            return Job(
+                point,
+                self._sketches[pair],
+                spec.settings,
+                max(spec.axes["budget"]),
+                self._backend,
+                entries,
+                spec.turns[point.network],
+                counts,
+            )
         self._entries.pop(series, None)
         return None
 
@@ -87,6 +103,7 @@ class Ledger:
             candidates = Candidates(self.spec.networks[point.network], result.interdict)
             self._mentioned |= {point.network} if mention_connectors(candidates, result.plan, "chosen") else set()
         self._rows[point.run] = make_row(point, self.spec.settings["objective"], result, done.error)
+        self._counts_u_turns = self._counts_u_turns and not mention_u_turns(done.u_turns)
         self._done += 1
         self._tell()
 

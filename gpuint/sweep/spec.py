@@ -19,10 +19,12 @@ from gpuint.io.read import read_again, read_network
 from gpuint.io.text import read_bytes
 from gpuint.io.toml import read_toml, tables
 from gpuint.io.trips import trip_sketches
+from gpuint.io.turns import turns_for
 from gpuint.model.candidates import KINDS
 from gpuint.model.identity import digest
 from gpuint.model.network import OLD_READING, BaseNetwork, network_fingerprint, provenance
 from gpuint.model.problem import OBJECTIVES
+from gpuint.model.turns import BaseTurns
 
 Check = Callable[[Any, str], Any]
 
@@ -50,17 +52,19 @@ _SETTINGS: dict[str, tuple[Any, Check]] = {
     "spend_all": (False, _flag),
     "keep_connected": (False, _flag),
     "protect_connectors": (False, _flag),
+    "u_turn": (None, lambda value, name: _checks.number(as_number(value), name, infinite=True)),
+    "only_listed_turns": (False, _flag),
     "seed": (0, _checks.whole),
     "time_limit": (None, partial(_checks.number, positive=True)),
 }
-_STORED_IF_SET = ("protect_connectors",)
+_STORED_IF_SET = ("protect_connectors", "u_turn", "only_listed_turns")
 """A folder without them in its identity has their defaults."""
 _SCENARIO_KEYS = ("name", "networks", "sources", "target", "evader", "evaders", "trips", "top")
 
 
 class Scenario(NamedTuple):
     networks: list[str]
-    sketches: Callable[[BaseNetwork], list[Sketch]]
+    sketches: Callable[[BaseNetwork, BaseTurns | None], list[Sketch]]
     fingerprint: str
 
 
@@ -70,15 +74,21 @@ class Spec:
     settings: dict[str, Any]
     networks: dict[str, BaseNetwork]
     scenarios: dict[str, Scenario]
+    turns: dict[str, BaseTurns | None]  # for each network
 
     def identity(self) -> dict[str, Any]:
         """Everything that the results depend on, and no path. Sweep folders hold it, so it is a stored format."""
-        settings = {name: value for name, value in self.settings.items() if value or name not in _STORED_IF_SET}
+        settings = {
+            name: value
+            for name, value in self.settings.items()
+            if name not in _STORED_IF_SET or value is not _SETTINGS[name][0]
+        }
         if settings.get("protect_connectors"):
             settings["protect_connectors"] = [digest(network.connectors) for network in self.networks.values()]
         parts = self.axes | settings | {"networks": list(self.networks), "scenarios": list(self.scenarios)}
         parts |= {f"network {name}": network_fingerprint(network) for name, network in self.networks.items()}
         parts |= {f"scenario {name}": [each.networks, each.fingerprint] for name, each in self.scenarios.items()}
+        parts |= {f"turns {name}": digest(each.table) for name, each in self.turns.items() if each and each.table}
         return store.plain(parts)
 
     def as_stored(self, identity: dict[str, Any], folder: Path) -> "Spec":
@@ -108,7 +118,7 @@ def read_spec(spec: store.FilePath | Mapping[str, Any]) -> Spec:
         store.check_format(data.pop("format", 1), where)
     else:
         data, where, folder = read_toml(spec), str(spec), Path(spec).parent
-    _checks.known_keys(data, [*_AXES, *_SETTINGS, "network", "scenario"], where)
+    _checks.known_keys(data, [*_AXES, *_SETTINGS, "turns", "network", "scenario"], where)
     try:
         axes = {
             name: _axis(data[name], name, check) if name in data else [default]
@@ -122,18 +132,22 @@ def read_spec(spec: store.FilePath | Mapping[str, Any]) -> Spec:
     if "budget" not in data or ("lam" in data and "detour" in data):
         raise InputError(f"{where} needs a budget, such as budget = [1, 5, 10], and at most one of lam and detour.")
     networks: dict[str, BaseNetwork] = {}
+    turns: dict[str, BaseTurns | None] = {}
     for table in tables(data, "network", where):
         options = dict(table)
         path = _path(options.pop("path", None), folder, f"{where}: a network's path")
         name = _name(options.pop("name", path.name.split(".")[0]), networks, where)
         nodes = _path(options.pop("coordinates"), folder, f"{where}: coordinates") if "coordinates" in options else None
+        listed = options.pop("turns", data.get("turns"))
         reading = ReadOptions.of(options, f"{where}, network {name!r}")
         networks[name] = read_network(path, coordinates=nodes, **reading.given())
+        listed = listed if listed is None else _path(listed, folder, f"{where}: turns")
+        turns[name] = turns_for(networks[name], settings["u_turn"], listed, settings["only_listed_turns"])
     scenarios: dict[str, Scenario] = {}
     for number, table in enumerate(tables(data, "scenario", where), 1):
         name = _name(table.get("name", f"scenario{number}"), scenarios, where)
         scenarios[name] = _scenario(table, f"{where}, scenario {name!r}", folder, networks, settings["model"])
-    return Spec(axes, settings, networks, scenarios)
+    return Spec(axes, settings, networks, scenarios, turns)
 
 
 def _axis(given: Any, name: str, check: Check) -> list[Any]:
@@ -173,7 +187,7 @@ def _scenario(
                 zones = [store.to_json(zones_of(networks[name]), None) for name in chosen]
         return Scenario(
             chosen,
-            lambda network: trip_sketches(demand(), network, top, model == "least-risk"),
+            lambda network, turns: trip_sketches(demand(), network, top, model == "least-risk", turns),
             digest(read_bytes(path), top, *zones),
         )
     if isinstance(table.get("evaders"), str | os.PathLike):
@@ -182,4 +196,4 @@ def _scenario(
         sketches = [Sketch(where, table["sources"], table["target"])]
     else:
         sketches = from_tables(tables(table, forms[0], where), where)
-    return Scenario(chosen, lambda _: sketches, digest(store.to_json([sketch[1:] for sketch in sketches], None)))
+    return Scenario(chosen, lambda *_: sketches, digest(store.to_json([sketch[1:] for sketch in sketches], None)))

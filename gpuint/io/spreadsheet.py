@@ -6,7 +6,7 @@ from io import StringIO
 from typing import Any
 
 from gpuint.io import store
-from gpuint.report.words import printable
+from gpuint.io.text import printable
 
 
 def _cell(value: Any) -> Any:

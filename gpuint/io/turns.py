@@ -1,0 +1,113 @@
+"""The public class of turns, and its tables."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from gpuint import _checks
+from gpuint._errors import InputError, notify
+from gpuint.io import columns
+from gpuint.io.options import ReadOptions
+from gpuint.io.text import read_bytes
+from gpuint.model.network import BaseNetwork
+from gpuint.model.turns import BaseTurns, ListedTurn
+
+if TYPE_CHECKING:
+    from gpuint.io.table import Table
+
+_NODES = [
+    [name + more for name in names for more in ("", "node", "nodeid", "id")]
+    for names in (("from", "a", "i", "source"), ("via", "b", "j", "at", "through", "thru"), ("to", "c", "k", "target"))
+]
+_EDGES = [
+    [side + kind + more for side in sides for kind in ("link", "edge") for more in ("id", "")]
+    for sides in (("ib", "from", "in"), ("ob", "to", "out"))
+]
+_COSTS = ("cost", "penalty", "turncost", "turnpenalty", "delay", "time")
+
+
+class Turns(BaseTurns):
+    """Gives an evader a memory of the edge that it came by, and a cost for each way of going on. ``inf`` forbids.
+
+    A turn costs what ``table`` says; else ``u_turn`` if it leads straight back, and else nothing. ``table`` is a
+    mapping from the nodes ``(from, via, to)`` to a cost, rows of those four, or a frame or file with those columns or
+    with those of a GMNS movement table. With ``only_listed``, a junction that is in the table has no other turns.
+
+    >>> from gpuint import Evader, LeastCost, Network, Problem, Solver
+    >>> roads, walker = Network(["s", "a"], ["a", "t"], 1.0, directed=False), Evader("s", "t", LeastCost(0))
+    >>> [round(Solver(Problem(roads, walker, turns=turns)).value()) for turns in (None, Turns(1), Turns())]
+    [4, 6, 2]
+    """
+
+    def __init__(self, u_turn: float = math.inf, table: Any = None, *, only_listed: bool = False) -> None:
+        if only_listed and table is None:
+            raise InputError("Allowing only the listed turns needs a table of them (--turns, table=).")
+        super().__init__(u_turn, () if table is None else tuple(_listed(table)), only_listed)
+
+
+def turns_for(network: BaseNetwork, u_turn: float | None, table: Any, only_listed: bool) -> Turns | None:
+    """From the flags, or the keys of a sweep."""
+    if u_turn is None and table is None and not only_listed:
+        return None
+    return Turns(math.inf if u_turn is None else u_turn, table, only_listed=only_listed)
+
+
+def _listed(table: Any) -> Iterator[ListedTurn]:
+    if isinstance(table, str | os.PathLike):
+        from gpuint.io.tables import parse_table
+
+        marks = [[*_NODES[0], *_EDGES[0]], [*_NODES[2], *_EDGES[1]]]
+        yield from _from_table(parse_table(read_bytes(table), str(table), marks, ReadOptions()))
+    elif hasattr(table, "iloc") and hasattr(table, "columns"):
+        from gpuint.io.frame import FrameTable
+
+        yield from _from_table(FrameTable(table, None, "The table of turns")) if len(table) else ()
+    elif isinstance(table, Iterable):
+        for number, row in enumerate(table.items() if isinstance(table, Mapping) else table):
+            yield _from_row(row, f"Turn {number}", isinstance(table, Mapping))
+    else:
+        raise InputError(f"Expected a table of turns or its file, not {type(table).__name__}.")
+
+
+def _from_row(row: Any, where: str, keyed: bool) -> ListedTurn:
+    try:
+        before, via, after, cost = (*row[0], row[1]) if keyed else row
+    except (TypeError, ValueError):
+        raise InputError(f"{where} is {row!r}. Give three nodes, from, via and to, and a cost.") from None
+    return ListedTurn(where, before, via, after, _checks.number(cost, f"{where}: the cost", infinite=True), False)
+
+
+def _from_table(table: "Table") -> Iterator[ListedTurn]:
+    names, source = table.names, table.source
+    keys = set(map(columns.key, names))
+    between_edges = all(keys & set(side) for side in _EDGES)
+    known = [_EDGES[0], [*_NODES[1], "node", "nodeid"], _EDGES[1], _COSTS] if between_edges else [*_NODES, _COSTS]
+    if table.headerless:
+        known = [[f"column{k}"] for k in (1, 2, 3, 4)]
+    roles = dict(zip(("from", "via", "to", "cost"), known, strict=True))
+    movements = "iblinkid" in keys  # GMNS lists the turns that are possible, and need not give them a cost
+    optional = ("via", "cost")[: between_edges + movements]
+    found = {
+        role: (columns.find if role in optional else columns.require)(names, source, role, own)
+        for role, own in roles.items()
+    }
+    before, via, after = (
+        [None] * len(table) if (column := found[role]) is None else table.labels(column)
+        for role in ("from", "via", "to")
+    )
+    costs = [None] * len(table) if found["cost"] is None else _costs(table, found["cost"], movements)
+    if movements:
+        notify(
+            f"{source}: a movement's penalty is added to the cost as it stands, though GMNS gives it in seconds. Turns "
+            "that it leaves out are forbidden only with --only-listed-turns (only_listed=True)."
+        )
+    for where, *ends, cost in zip(table.places(), before, via, after, costs, strict=True):
+        yield ListedTurn(where, ends[0], ends[1], ends[2], cost, between_edges)
+
+
+def _costs(table: "Table", column: int, may_be_empty: bool) -> list[float | None]:
+    values = table.numbers(column, math.nan if may_be_empty else None, quietly=True, cure=", or inf to forbid the turn")
+    if (values < 0).any():
+        table.refuse(column, values < 0, ", which is below 0. To forbid a turn, write inf.")
+    return [None if math.isnan(value) else value for value in values.tolist()]

@@ -1,0 +1,49 @@
+"""A problem as the engine sees it: a graph, candidates that own its arcs, and evaders between its nodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuint._arrays import Array, Floats
+from gpuint.model.arcs import Arcs
+from gpuint.model.candidates import Candidates
+from gpuint.model.network import topology
+from gpuint.model.problem import IndexedEvader, Problem, candidates_of, derived, indexed_evaders
+from gpuint.model.states import States
+from gpuint.model.turns import line_graph
+
+
+class StateSpace(NamedTuple):
+    """Without turns it is the network itself."""
+
+    arcs: Arcs
+    candidates: Candidates
+    evaders: tuple[IndexedEvader, ...]
+    states: States | None
+
+    def by_step(self, per_arc: Array) -> Array:
+        """Values of the network's arcs, laid out by the arcs of this graph."""
+        return per_arc if self.states is None else per_arc[self.states.crossed]
+
+    def with_turn_costs(self, cost: Floats) -> Floats:
+        return cost if self.states is None else cost + self.states.turn_cost
+
+
+def state_space(problem: Problem) -> StateSpace:
+    memory = derived(problem)
+    if "space" not in memory:
+        memory["space"] = _build(problem)
+    return memory["space"]
+
+
+def _build(problem: Problem) -> StateSpace:
+    roads, candidates, evaders = topology(problem.network).arcs, candidates_of(problem), indexed_evaders(problem)
+    if problem.turns is None:
+        return StateSpace(roads, candidates, evaders, None)
+    sources, targets = np.concatenate([each.sources for each in evaders]), np.array([each.target for each in evaders])
+    states = States(roads, line_graph(problem.network, problem.turns), sources, targets)
+    moved = (
+        each._replace(sources=states.start[each.sources].astype(np.int64), target=int(states.end[each.target]))
+        for each in evaders
+    )
+    return StateSpace(states.arcs, candidates.owning(states.crossed), tuple(moved), states)
