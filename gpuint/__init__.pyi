@@ -33,11 +33,14 @@ from gpuint.model.evaders import FixedChain as FixedChain
 from gpuint.model.evaders import LeastCost as LeastCost
 from gpuint.model.evaders import LeastRisk as LeastRisk
 from gpuint.model.evaders import NonRetreating as NonRetreating
+from gpuint.model.places import Near as Near
 from gpuint.model.problem import Problem as Problem
 from gpuint.report.export import to_networkx as to_networkx
 from gpuint.report.export import to_pandas as to_pandas
 from gpuint.report.export import write_csv as write_csv
 from gpuint.report.export import write_geojson as write_geojson
+from gpuint.report.export import write_geopackage as write_geopackage
+from gpuint.report.export import write_ranking as write_ranking
 from gpuint.report.figure import plot as plot
 from gpuint.report.page import write_report as write_report
 from gpuint.solver.monitor import Progress as Progress

@@ -15,7 +15,7 @@ import typer
 
 import gpuint
 from gpuint.cli import app
-from tests.support import ROOT, invoke, quietly
+from tests.support import ROOT, invoke, need_module, quietly
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_EXAMPLES = [page for page in PAGES if re.search(r"^(```python|gpuint )", page.read_text("utf-8"), re.M)]
@@ -27,6 +27,8 @@ def words(text):
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples(page, tmp_path, monkeypatch, capsys):
+    if "town.geojson" in page.read_text("utf-8"):
+        need_module("pyogrio")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     names, printed = {}, ""

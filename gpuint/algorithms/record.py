@@ -13,7 +13,7 @@ from gpuint.algorithms.result import Facts, Member, Outcome, Result
 from gpuint.model.evaders import Evader, FixedChain
 from gpuint.model.identity import digest
 from gpuint.model.network import directions_of, network_fingerprint, provenance
-from gpuint.model.problem import Problem, problem_fingerprint
+from gpuint.model.problem import Problem, candidates_of, problem_fingerprint
 from gpuint.model.turns import BaseTurns
 
 LAZY_ABOVE_ARCS = 250_000
@@ -52,7 +52,10 @@ def make_result(planner: Planner, algorithm: str, found: Found, stopped_by: str 
             stopped_by,
             engine.work_shares,
         ),
-        [Member(c, problem.label(c), tuple(problem.edges(c)), float(problem.price[c])) for c in plan],
+        [
+            Member(c, problem.label(c), tuple(problem.edges(c)), float(problem.price[c]), **texts)
+            for c, texts in zip(plan, candidates_of(problem).described(list(plan)), strict=True)
+        ],
         outcomes,
         lambda: {
             "inputs": describe(problem) | _settings(options) | {"members": describe_members(problem, whole)},
@@ -65,6 +68,11 @@ def make_result(planner: Planner, algorithm: str, found: Found, stopped_by: str 
 def describe(problem: Problem) -> dict[str, Any]:
     network = problem.network
     size = {"nodes": network.n_nodes, "edges": network.n_edges} | directions_of(network)
+    rules = {
+        "turns": problem.turns and _turns(problem.turns),
+        "protect_where": problem.protect_where,
+        "standoff": problem.standoff,
+    }
     return {
         "network": provenance(network) | size | {"fingerprint": network_fingerprint(network)},
         "evaders": [_evader(evader) for evader in problem.evaders],
@@ -73,7 +81,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         "price": _summary(problem.price),
         "protected": problem.protected.nonzero()[0],
         "fingerprint": problem_fingerprint(problem),
-    } | ({} if problem.turns is None else {"turns": _turns(problem.turns)})
+    } | {name: value for name, value in rules.items() if value is not None}
 
 
 def _turns(turns: BaseTurns) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -23,6 +23,8 @@ class Step:
     gain: float | None
     cut_off: float | None
     value_of_rest: float | None
+    name: str | None = None  # these two come from the network's file
+    id: str | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,8 @@ class Member(NamedTuple):
     label: Any
     edges: tuple[int, ...]
     price: float
+    name: str | None = None
+    id: str | None = None
 
 
 class Facts(NamedTuple):
@@ -155,7 +159,7 @@ class Result:
         steps = []
         for member, before, after in zip(self._members, self._outcomes, self._outcomes[1:], strict=False):
             value, cut_off, rest = after or (None, None, None)
-            steps.append(Step(*member, value, gain_between(before, after), cut_off, rest))
+            steps.append(Step(*member[:4], value, gain_between(before, after), cut_off, rest, *member[4:]))
         return tuple(steps)
 
     @cached_property
@@ -179,7 +183,7 @@ class Result:
             | dict(zip(_BASELINE, first, strict=True))
             | dict(zip(Outcome._fields, last, strict=True))
             | {key: fact for key, fact in self._facts._asdict().items() if fact or key not in Facts._field_defaults}
-            | {"spent": self.spent, "plan": [vars(step) for step in self.steps]}
+            | {"spent": self.spent, "plan": records_of(self.steps)}
             | (
                 {"sensitivity": list(map(vars, self.sensitivity)), "in_every_plan": self.in_every_plan}
                 if self.sensitivity
@@ -195,7 +199,9 @@ class Result:
         """One row for each step."""
         import pandas as pd
 
-        return pd.DataFrame([vars(step) for step in self.steps], columns=list(Step.__annotations__))
+        return pd.DataFrame(
+            records_of(self.steps), columns=[*list(Step.__annotations__)[:-2], *known_texts(self.steps)]
+        )
 
     def save(self, path: store.FilePath) -> None:
         """Write JSON, which :meth:`load` reads back."""
@@ -237,6 +243,16 @@ def gain_between(before: Outcome | None, after: Outcome | None) -> float | None:
     return after.value - before.value
 
 
+def known_texts(entries: Sequence[Any]) -> list[str]:
+    """Which of ``name`` and ``id`` any of these steps or ranked candidates has."""
+    return [field for field in ("name", "id") if any(getattr(entry, field) for entry in entries)]
+
+
+def records_of(entries: Sequence[Any]) -> list[dict[str, Any]]:
+    unknown = {"name", "id"} - set(known_texts(entries))
+    return [{key: value for key, value in vars(entry).items() if key not in unknown} for entry in entries]
+
+
 def amended(result: Result, *, sensitivity: list[Sensitivity] | None = None, **inputs: Any) -> Result:
     """The same with a table of sensitivity, or with more inputs on record."""
     facts, members, outcomes, describe, evaluate = (
@@ -274,7 +290,12 @@ def _restore(data: dict[str, Any], where: str) -> Result:
         facts = Facts(**fields)._replace(existing=tuple(map(int, data["existing"])))
         facts = facts._replace(sensitivity=tuple(map(_case, data.get("sensitivity") or ())) or None)
         steps = data["plan"]
-        members = [Member(int(s["index"]), hashable(s["label"]), tuple(s["edges"]), float(s["price"])) for s in steps]
+        members = [
+            Member(
+                int(s["index"]), hashable(s["label"]), tuple(s["edges"]), float(s["price"]), s.get("name"), s.get("id")
+            )
+            for s in steps
+        ]
         outcomes = [outcome(data, _BASELINE), *(outcome(step, Outcome._fields) for step in steps)]
         context = {"inputs": dict(data["inputs"]), "versions": dict(data["versions"])}
     except (KeyError, TypeError, ValueError) as error:

@@ -112,7 +112,7 @@ def solve_on(
     options = replace(options, existing=candidates_of(problem).plan(existing, "existing plan"))
     with machine.engine(problem, monitor, expected_steps(problem, options.budget, algorithm)) as engine:
         planner = Planner(engine, options, journal)
-        result = run(planner, algorithm, cut_short=LAM_CUT_SHORT in journal.given, before=check_u_turns)
+        result = run(planner, algorithm, cut_short=LAM_CUT_SHORT in journal.given, look=check_u_turns)
         if valued:
             try:
                 _ = result.baseline, result.value
@@ -130,22 +130,25 @@ def expected_steps(problem: Problem, budget: float, algorithm: str) -> float:
 
 
 def run(
-    planner: Planner, algorithm: str, *, cut_short: bool = False, before: Callable[[Engine, Plan], Any] | None = None
+    planner: Planner, algorithm: str, *, cut_short: bool = False, look: Callable[[Engine, Plan], Any] | None = None
 ) -> Result:
     """``cut_short`` says that the time limit has already curtailed the search for ``lam``.
 
-    ``before`` may look at the existing plan, once the job is accepted and unless its value is too dear to compute.
+    ``look`` may make a pass over the existing plan: once the job is accepted, or under a time limit if time is left.
     """
     try:
         if algorithm == "greedy":  # what cannot be done is refused before anything is solved
             planner.engine.exact_mode()
         elif algorithm == "exact":
             choose_method(planner)
-        if before is not None and not values_are_lazy(planner, algorithm):
-            before(planner.engine, planner.whole(()))
-        limited = planner.options.time_limit is not None
+        limited, look = planner.options.time_limit is not None, None if values_are_lazy(planner, algorithm) else look
+        if look is not None and not limited:
+            look(planner.engine, planner.whole(()))
         found = within_limit(planner, algorithm, ALGORITHMS[algorithm]) if limited else ALGORITHMS[algorithm](planner)
-        return make_result(planner, algorithm, found, "time_limit" if cut_short else None)
+        result = make_result(planner, algorithm, found, "time_limit" if cut_short else None)
+        if look is not None and limited and planner.monitor.has_grace(planner.engine.score_seconds):
+            look(planner.engine, planner.whole(()))
+        return result
     except KeyboardInterrupt as interrupt:
         planner.monitor.silence()
         found = Found(best_so_far(planner), complete=False)

@@ -24,7 +24,7 @@ from gpuint.io.turns import Turns
 from gpuint.model.evaders import GUIDED_MODELS, Evader, LeastCost, LeastRisk, NonRetreating
 from gpuint.model.network import BaseNetwork, topology
 from gpuint.model.problem import Problem, candidates_of
-from gpuint.model.turns import BaseTurns, with_u_turn
+from gpuint.model.turns import BaseTurns, turns_on, with_u_turn
 from gpuint.solver.machine import Machine
 from gpuint.solver.monitor import Monitor
 
@@ -135,13 +135,16 @@ def bare_problem(network: BaseNetwork, **settings: Any) -> Problem:
 
 def fit_routes(setting: Problem, plan: Iterable[int], routes: list[Route], wanted: Wanted, monitor: Monitor) -> Fit:
     name = getattr(wanted.model, "name", wanted.model)  # a model's class will do
-    kind, turns = GUIDED_MODELS[_checks.one_of(name, "model to fit", GUIDED_MODELS)], wanted.turns
+    kind, turns = (
+        GUIDED_MODELS[_checks.one_of(name, "model to fit", GUIDED_MODELS)],
+        turns_on(setting.network, wanted.turns),
+    )
     if not isinstance(turns, BaseTurns | None):
         raise InputError(f"Expected Turns, such as Turns(u_turn=math.inf), not {type(turns).__name__}.")
     if wanted.fit_u_turn and kind is not LeastCost:
         raise InputError("The cost of a U-turn can be fitted only for the model least-cost. Give it with --u-turn.")
     turns = with_u_turn(turns or Turns(), 0.0) if wanted.fit_u_turn else turns
-    data, seen = ArcData(setting), Observed(setting.network, routes)
+    data, seen = ArcData(setting, heeds_turns=False), Observed(setting.network, routes)
     length = (data.risk if kind is LeastRisk else data.cost).under(data.hit(candidates_of(setting).plan(plan)))
     choices = Choices(seen, length, turns, kind is NonRetreating, heeds_turn_costs=kind is not LeastRisk)
     likelihood = choices.likelihood(monitor)

@@ -36,11 +36,11 @@ class _Sums:
     def __init__(self, step: Ints, slack: Floats) -> None:
         starts = np.flatnonzero(np.diff(step, prepend=-1))
         sizes = np.diff(starts, append=len(step))
-        self._tight: Floats = np.add.reduceat(slack == 0, starts, dtype=np.float64) if len(step) else np.zeros(0)
-        self._group, self._slack = np.repeat(np.arange(len(starts)), sizes)[slack > 0], slack[slack > 0]
-        self.at_infinity = float(np.log(self._tight).sum())
-        loose, self._group = np.unique(self._group, return_inverse=True)
-        self._tight = self._tight[loose]
+        tight: Floats = np.add.reduceat(1.0 * (slack == 0), starts) if len(step) else np.zeros(0)
+        group, self._slack = np.repeat(np.arange(len(starts)), sizes)[slack > 0], slack[slack > 0]
+        self.at_infinity = float(np.log(tight).sum())
+        loose, self._group = np.unique(group, return_inverse=True)
+        self._tight: Floats = tight[loose]
 
     def at(self, lam: float) -> tuple[float, float, float]:
         """Summed over the groups: the log of the total weight, and the mean and the variance of the slack."""
@@ -50,11 +50,11 @@ class _Sums:
             np.bincount(self._group, each, len(self._tight)) for each in (weight, first, first * self._slack)
         )
         total = self._tight + loose
-        mean = mean / total
+        average = mean / total
         return (
             self.at_infinity + float(np.log1p(loose / self._tight).sum()),
-            float(mean.sum()),
-            float((square / total - mean**2).sum()),
+            float(average.sum()),
+            float((square / total - average**2).sum()),
         )
 
 

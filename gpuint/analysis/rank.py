@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpuint import _checks
+from gpuint._arrays import Floats, Ints
+from gpuint.model.candidates import Plan
+from gpuint.model.problem import Problem, candidates_of
 from gpuint.solver.solver import Solver, engine_of, gains_and_cuts
 
 MEASURES = ("gain", "traffic", "betweenness")
@@ -17,6 +20,8 @@ class Ranked:
     index: int
     label: Any
     score: float
+    name: str | None = None  # these two come from the network's file
+    id: str | None = None
 
 
 def rank(solver: Solver, by: str = "gain", plan: Iterable[int] = (), *, top: int | None = None) -> list[Ranked]:
@@ -24,9 +29,29 @@ def rank(solver: Solver, by: str = "gain", plan: Iterable[int] = (), *, top: int
 
     Ties go to the lowest number. Of candidates with an infinite gain, the one that cuts most evaders off leads.
     """
+    count = None if top is None else _checks.whole(top, "top", least=1)
+    return merits(solver, by, plan).best(count)
+
+
+class Merits(NamedTuple):
+    """Of every candidate."""
+
+    problem: Problem
+    by: str
+    plan: Plan
+    score: Floats
+    cut: Floats  # the share of evaders that it cuts off
+    order: Ints  # those that could be added, best first
+
+    def best(self, count: int | None) -> list[Ranked]:
+        chosen = self.order[:count].tolist()
+        texts = zip(chosen, candidates_of(self.problem).described(chosen), strict=True)
+        return [Ranked(c, self.problem.label(c), float(self.score[c]), **own) for c, own in texts]
+
+
+def merits(solver: Solver, by: str, plan: Iterable[int]) -> Merits:
     engine, problem = engine_of(solver), solver.problem
     chosen = engine.candidates.plan(plan)
-    count = None if top is None else _checks.whole(top, "top", least=1)
     if _checks.one_of(by, "measure", MEASURES) == "gain":
         score, cut = gains_and_cuts(engine, chosen)
     else:
@@ -37,4 +62,4 @@ def rank(solver: Solver, by: str = "gain", plan: Iterable[int] = (), *, top: int
     candidates = np.flatnonzero(open_)
     mantissa, power = np.frexp(score[candidates])  # to 11 digits, so that rounding does not split ties
     order = np.lexsort((-np.ldexp(mantissa.round(11), power), -cut[candidates].round(14) * engine.by_cost))
-    return [Ranked(c, problem.label(c), float(score[c])) for c in candidates[order[:count]].tolist()]
+    return Merits(problem, by, chosen, score, cut, candidates[order])

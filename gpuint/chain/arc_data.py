@@ -12,7 +12,7 @@ from gpuint.elimination.pattern import Pattern
 from gpuint.model.candidates import Plan
 from gpuint.model.network import risk, topology
 from gpuint.model.problem import Problem, indexed_evaders
-from gpuint.model.space import state_space
+from gpuint.model.space import plain_space, state_space
 
 _MANY_EVADERS = 16
 """From here on a problem is treated as a trip table: two threads can fill their SIMD lanes with evaders."""
@@ -38,9 +38,9 @@ class ArcData:
     With turns, the nodes are states and the arcs are steps between them.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, *, heeds_turns: bool = True) -> None:
         self.problem = problem
-        self._topology, self._space = topology(problem.network), state_space(problem)
+        self._topology, self._space = topology(problem.network), (state_space if heeds_turns else plain_space)(problem)
         self.arcs, self.candidates, self.evaders = self._space[:3]
         self.many_evaders = has_many_evaders(problem)
         self._members: dict[int, Ints] = {}

@@ -11,8 +11,10 @@ import gpuint
 from gpuint import _checks
 from gpuint._dask import connected
 from gpuint.algorithms.record import LAZY_ABOVE_ARCS, versions
+from gpuint.algorithms.result import records_of
 from gpuint.algorithms.solve import checked_options, open_journal, solve_on
 from gpuint.algorithms.u_turns import check_u_turns
+from gpuint.analysis.rank import merits
 from gpuint.analysis.robust import solve_cases
 from gpuint.analysis.simulate import require_room
 from gpuint.backends.choice import NAMES
@@ -35,7 +37,8 @@ from gpuint.io import store
 from gpuint.io.spreadsheet import write_candidates
 from gpuint.model.candidates import mention_connectors
 from gpuint.model.problem import candidates_of
-from gpuint.report import canvas, words
+from gpuint.report import canvas, layers, words
+from gpuint.report.export import write_merits
 from gpuint.solver.machine import Machine
 from gpuint.solver.monitor import Monitor
 from gpuint.solver.solver import engine_of
@@ -177,16 +180,24 @@ def _spread(sample: gpuint.Simulation) -> dict[str, Any]:
 
 def rank(task: Task, by: str, top: int, machine: MachineFlags, as_json: bool, out: Path | None) -> None:
     problem = task.problem
-    if out is not None and out.suffix.lower() != ".csv":
-        raise gpuint.InputError(f"A ranking is saved as CSV, so {out} must end with .csv. For JSON, use --json.")
+    if out is not None and out.suffix.lower() in layers.SUFFIXES:
+        layers.check(problem.network, out.suffix)
+    elif out is not None and out.suffix.lower() != ".csv":
+        raise gpuint.InputError(
+            f"A ranking is saved as .csv, .gpkg or .geojson, and not as {out}. For JSON, use --json."
+        )
+    count = _checks.whole(top, "top", least=1) if top else None
     solver = gpuint.Solver(problem, **vars(machine))
     with shown_progress("Ranking") as progress:
         engine_of(solver).monitor = Monitor(progress, stage="Ranking")
-        ranked = gpuint.rank(solver, by, task.existing, top=top or None)
+        found = merits(solver, by, task.existing)
+        ranked = found.best(count)
         if by != "betweenness":
             check_u_turns(engine_of(solver), tuple(task.existing))
-    if out is not None:
-        write_candidates(out, problem.interdict, "rank", ranked, {by: "score"}, {})
+        if out is not None and out.suffix.lower() == ".csv":
+            write_candidates(out, problem.interdict, "rank", ranked, {by: "score"}, {})
+        elif out is not None:
+            write_merits(solver, found, out)
     mention_connectors(candidates_of(problem), [each.index for each in ranked], "listed")
     if as_json:
         value = (
@@ -200,14 +211,18 @@ def rank(task: Task, by: str, top: int, machine: MachineFlags, as_json: bool, ou
         }
         answer(
             store.to_json(
-                {"format": store.FORMAT, "kind": "ranking", "by": by} | common | {"ranking": list(map(vars, ranked))}
+                {"format": store.FORMAT, "kind": "ranking", "by": by} | common | {"ranking": records_of(ranked)}
             )
         )
     else:
         two_way = problem.network.two_way if problem.interdict == "edges" else np.ones(problem.n_candidates, bool)
         names = [words.candidate(each.label, problem.interdict, not two_way[each.index]) for each in ranked]
-        rows = [[str(k + 1), names[k], str(each.index), words.number(each.score)] for k, each in enumerate(ranked)]
-        outputs.print_table(["Rank", problem.interdict[:-1].capitalize(), "Number", by.capitalize()], rows)
+        texts = words.text_columns(ranked)
+        rows = [
+            [str(k + 1), names[k], *(cells[k] for cells in texts.values()), str(each.index), words.number(each.score)]
+            for k, each in enumerate(ranked)
+        ]
+        outputs.print_table(["Rank", problem.interdict[:-1].capitalize(), *texts, "Number", by.capitalize()], rows)
 
 
 def sweep(

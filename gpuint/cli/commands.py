@@ -22,6 +22,7 @@ from gpuint.cli.flags import (
     switch,
 )
 from gpuint.cli.frame import command
+from gpuint.cli.help import BySubject
 
 app = typer.Typer(
     add_completion=False,
@@ -45,7 +46,7 @@ def gpuint(
     """Find where checkpoints, sensors or closures hinder a Markovian evader most. Start with: gpuint demo"""
 
 
-@app.command()
+@app.command(cls=BySubject)
 @command
 def demo(
     *,
@@ -61,7 +62,7 @@ def demo(
     actions.demo(lam, budget, seed, machine, output)
 
 
-@app.command()
+@app.command(cls=BySubject)
 @command
 def solve(
     *,
@@ -88,7 +89,7 @@ def solve(
     actions.solve(file, who, what, rules, machine, output, checkpoint, scheduler, values, started)
 
 
-@app.command()
+@app.command(cls=BySubject)
 @command
 def evaluate(
     *,
@@ -113,7 +114,7 @@ def evaluate(
     actions.evaluate(task, chosen, trips, seed, write_routes, machine, output)
 
 
-@app.command()
+@app.command(cls=BySubject)
 @command
 def rank(
     *,
@@ -122,19 +123,19 @@ def rank(
     who: EvaderFlags,
     what: ProblemFlags,
     json: Json = False,
-    out: Annotated[Path | None, flag("FILE", "Save as .csv.")] = None,
+    out: Annotated[Path | None, flag("FILE", "Save the list as .csv, or every candidate as .gpkg or .geojson.")] = None,
     file: NetworkFlags,
     machine: MachineFlags,
 ) -> None:
     """List candidates by gain, traffic or betweenness."""
     from gpuint.cli import actions, outputs
 
-    task = actions.load(file, who, what, machine, draws=False)
+    task = actions.load(file, who, what, machine, draws=out is not None and out.suffix.lower() != ".csv")
     outputs.check_files([out] if out else [])
     actions.rank(task, by, top, machine, json, out)
 
 
-@app.command()
+@app.command(cls=BySubject)
 @command
 def fit(
     *, how: ModelFlags, what: InterdictionFlags, json: Json = False, file: NetworkFlags, machine: MachineFlags
@@ -145,7 +146,7 @@ def fit(
     actions.fit(file, how, what, machine, json)
 
 
-@app.command()
+@app.command(cls=BySubject)
 @command
 def sweep(
     *,
@@ -162,7 +163,7 @@ def sweep(
     actions.sweep(spec, out, scheduler, machine, json, plot)
 
 
-@app.command()
+@app.command(cls=BySubject)
 @command
 def doctor(
     *,

@@ -23,8 +23,10 @@ At = Annotated[Texts, flag("LABELS", "A candidate by its labels: FROM,TO, or a n
 
 @dataclass
 class NetworkFlags:
-    network: Annotated[Path, Argument(metavar="NETWORK", help="CSV, TSV, text, xlsx, GraphML, DIMACS .gr or TNTP.")]
-    cost: Annotated[str | None, flag("COLUMN", "The column of costs.")] = None
+    network: Annotated[
+        Path, Argument(metavar="NETWORK", help="OpenStreetMap, a GIS layer, a table, GraphML, GMNS, DIMACS or TNTP.")
+    ]
+    cost: Annotated[str | None, flag("COLUMN", "The column of costs; for a map, also length or travel_time.")] = None
     unit_cost: Annotated[bool, switch("--unit-cost", "Give every edge a cost of 1.")] = False
     undirected: Annotated[bool, switch("--undirected", "Each edge runs both ways.")] = False
     direction_column: Annotated[str | None, flag("COLUMN", "The column that says which way each row runs.")] = None
@@ -48,11 +50,19 @@ class NetworkFlags:
         None
     )
     lonlat: Annotated[bool, switch("--lonlat", "The coordinates are longitude and latitude.")] = False
-    format: Annotated[str | None, flag("NAME", "csv, xlsx, graphml, dimacs or tntp.", "--format")] = None
+    format: Annotated[
+        str | None, flag("NAME", "Such as csv, gpkg or osm, if the file's name does not tell.", "--format")
+    ] = None
     encoding: Annotated[str | None, flag("NAME", "The text encoding, such as cp1250.")] = None
     delimiter: Annotated[str | None, flag("CHARACTER", "Between cells: one character, tab or space.")] = None
     decimal: Annotated[str | None, flag("MARK", "The decimal mark: '.' or ','.")] = None
     sheet: Annotated[str | None, flag("NAME", "The workbook's sheet.")] = None
+    layer: Annotated[str | None, flag("NAME", "The layer of a GeoPackage or a zip file.")] = None
+    crs: Annotated[str | None, flag("SYSTEM", "The coordinate system, such as EPSG:32619.")] = None
+    tolerance: Annotated[float | None, flag("METRES", "Join lines whose ends are this near; 0.5 by default.")] = None
+    split: Annotated[bool, switch("--split", "Cut lines where others end on them, or share a point.")] = False
+    mode: Annotated[str | None, flag("NAME", "From OpenStreetMap: drive (the default), walk or bike.", "--mode")] = None
+    turn_restrictions: Annotated[bool, switch("--turn-restrictions", "Heed those of OpenStreetMap.")] = False
 
 
 @dataclass
@@ -73,8 +83,13 @@ class ModelFlags:
 class EvaderFlags(ModelFlags):
     source: Annotated[Texts, flag("LABEL", "Where evaders start; LABEL=SHARE weights it. Repeatable.")] = None
     target: Annotated[Texts, flag("LABEL", "Where they go. Repeat it for one evader to each.")] = None
+    source_near: Annotated[Texts, flag("LON,LAT", "A source by its position; =SHARE weights it. Repeatable.")] = None
+    target_near: Annotated[Texts, flag("LON,LAT", "A target by its position. Repeatable.")] = None
+    snap_within: Annotated[float | None, flag("METRES", "How far a position may be from its node; about 1000.")] = None
     evaders: Annotated[Path | None, flag("FILE", "Evaders from a table or TOML file.")] = None
-    trips: Annotated[Path | None, flag("FILE", "A trip table: one evader for each destination.")] = None
+    trips: Annotated[Path | None, flag("FILE", "A trip table or matrix: one evader for each destination.")] = None
+    matrix: Annotated[str | None, flag("NAME", "Which matrix of an OMX file.", "--matrix")] = None
+    lookup: Annotated[str | None, flag("NAME", "Which of its lookups has the zones' ids.", "--lookup")] = None
     heaviest: Annotated[int | None, flag("N", "Keep only the trip table's N heaviest destinations.")] = None
     lam: Annotated[
         Texts, flag("NUMBERS", "How sharply evaders prefer cheap routes: 0 to inf, in 1/cost. If unsure: 0.1,0.3,1.")
@@ -102,6 +117,8 @@ class ProblemFlags(InterdictionFlags):
     price: Annotated[float | None, flag("NUMBER", "The price of every candidate; 1 by default.")] = None
     protect: Annotated[Texts, flag("NUMBERS", "Candidates that may not be chosen.")] = None
     protect_at: Annotated[Texts, flag("LABELS", "The same by labels: FROM,TO, or a node. Repeatable.")] = None
+    protect_where: Annotated[Texts, flag("COLUMN=VALUE", "Never choose such edges. Repeatable.")] = None
+    standoff: Annotated[float | None, flag("COST", "Choose nothing within this cost of a source or target.")] = None
     protect_connectors: Annotated[bool, switch("--protect-connectors", "Never choose a centroid connector.")] = False
 
 
@@ -115,6 +132,7 @@ class MachineFlags:
 @dataclass
 class OutputFlags:
     json: Json = False
-    out: Annotated[list[Path] | None, flag("FILE", "Save as .json, .csv or .geojson. Repeatable.")] = None
+    out: Annotated[list[Path] | None, flag("FILE", "Save as .json, .csv, .geojson or .gpkg. Repeatable.")] = None
     plot: Annotated[Path | None, flag("FILE", "Draw the maps and the curve: .png, .svg or .pdf.")] = None
-    report: Annotated[Path | None, flag("FILE", "Write an HTML report that works offline.")] = None
+    report: Annotated[Path | None, flag("FILE", "Write an HTML report with a map. It works offline.")] = None
+    static_report: Annotated[bool, switch("--static-report", "Give it a picture instead, and no script.")] = False

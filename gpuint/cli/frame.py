@@ -28,9 +28,12 @@ class _Notices(logging.Handler):
         self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.getMessage() not in self._said:
-            self._said.add(record.getMessage())
-            say(record.getMessage())
+        self.say_once(record.getMessage())
+
+    def say_once(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            say(text)
 
 
 def quiet_dask() -> None:
@@ -87,7 +90,7 @@ def _guarded() -> Iterator[None]:
     log.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings(), handled(terminate, wanted), store.noting_inputs():
-            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: notices.say_once(f"Warning: {message}")
             yield
     except streams.OutputLost as lost:
         if not lost.quietly:

@@ -12,7 +12,7 @@ from gpuint.analysis.robust import Case
 from gpuint.cli.flags import EvaderFlags, InterdictionFlags, ModelFlags, NetworkFlags, ProblemFlags, Texts
 from gpuint.cli.lam import LamFinder, values_in
 from gpuint.cli.streams import say
-from gpuint.io import store
+from gpuint.io import positions, store
 from gpuint.io.demand import read_demand
 from gpuint.io.evaders import Sketch, sketches_in
 from gpuint.io.nodes import sibling_nodes
@@ -45,7 +45,7 @@ def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, finder: LamFi
     lams, detours = values_in(who.lam, "--lam"), values_in(who.detour, "--detour")
     if who.routes is not None and (lams or detours):
         raise InputError("--routes fits lam, so --lam and --detour have no say. Leave out one or the other.")
-    network, fit, figures = _network(file, draws), None, None
+    network, fit, figures = _network(file, draws or bool(who.source_near or who.target_near)), None, None
     if who.routes is not None:
         fit, figures = fitted(network, file, who, what, finder, reactive=not who.unreactive)
         say(" ".join([f"Fitted to {who.routes}:", *words.fit_summary(figures)]))
@@ -53,13 +53,18 @@ def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, finder: LamFi
     elif who.fit_u_turn or who.drop_invalid or who.route_edges:
         raise InputError("--fit-u-turn, --drop-invalid and --route-edges are about observed routes. Add --routes FILE.")
     turns = turns_for(network, who.u_turn, who.turns, who.only_listed_turns) if fit is None else fit.turns
-    nobody = not (who.source or who.target or who.evaders or who.trips or who.heaviest)
+    nobody = not (
+        who.source or who.target or who.source_near or who.target_near or who.evaders or who.trips or who.heaviest
+    )
     sketches = sketches_of(fit) if fit and nobody else _sketches(who, network, _options(file), turns)
     if (len(lams) > 1 or fit) and any(sketch.lam is not None for sketch in sketches):
         raise InputError(f"{who.evaders} gives evaders a lam of their own. Delete it, so that they take this one.")
     behaviour = Behaviour(who.model, next(iter(lams), None), next(iter(detours), None), not who.unreactive)
-    names = ("penalty", "detection", "objective", "interdict", "price", "protect_connectors")
-    settings = {name: getattr(what, name) for name in names} | {"turns": turns}
+    names = ("penalty", "detection", "objective", "interdict", "price", "protect_connectors", "standoff")
+    settings = {name: getattr(what, name) for name in names} | {
+        "turns": turns,
+        "protect_where": _rules(what.protect_where),
+    }
     if what.protect_connectors and not network.connectors.any():
         warn(f"{file.network} has no centroid connectors to protect. If it has zones, list them with --zones.")
     cases = [Case(lam, None, weight) for lam, weight in lams.items() if len(lams) > 1]
@@ -78,10 +83,23 @@ def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, finder: LamFi
             raise InputError(f"{default}{error}") from None
 
     problem = protecting(make_problem(network, sketches, behaviour, lam_of, **settings))
+    if what.standoff is not None or what.protect_where:
+        count = f"{problem.protected.sum():,} of {problem.n_candidates:,} {problem.interdict} are protected"
+        say(f"Warning: {count}. Lower --standoff, or protect less." if problem.protected.all() else f"{count}.")
     if cases:
         require_lam(problem)
     mixed = mixture(problem, [(case.lam, case.weight) for case in cases]) if cases else problem
     return Task(mixed, candidates(problem, what.existing, what.existing_at), problem, cases, figures)
+
+
+def _rules(texts: Texts) -> dict[str, list[str]] | None:
+    rules = defaultdict(list)
+    for text in texts or ():
+        column, equals, value = text.partition("=")
+        if not (column and equals):
+            raise InputError(f"Cannot read --protect-where {text!r}. Write COLUMN=VALUE, such as highway=motorway.")
+        rules[column.strip()].append(value)
+    return dict(rules) or None
 
 
 def _options(file: NetworkFlags) -> ReadOptions:
@@ -121,7 +139,18 @@ def _network(file: NetworkFlags, draws: bool) -> BaseNetwork:
     }
     options |= {
         name: getattr(file, name)
-        for name in ("format", "encoding", "delimiter", "decimal", "sheet", "direction_values")
+        for name in (
+            "format",
+            "encoding",
+            "delimiter",
+            "decimal",
+            "sheet",
+            "direction_values",
+            "layer",
+            "crs",
+            "tolerance",
+            "mode",
+        )
     }
     return read_network(
         file.network,
@@ -133,28 +162,39 @@ def _network(file: NetworkFlags, draws: bool) -> BaseNetwork:
         as_written=file.as_written or None,
         zones=file.zones or None,
         geographic=file.lonlat or None,
+        split=file.split or None,
+        turn_restrictions=file.turn_restrictions or None,
         **options,
     )
 
 
 def _sketches(who: EvaderFlags, network: BaseNetwork, options: ReadOptions, turns: BaseTurns | None) -> list[Sketch]:
-    ways = [bool(who.source or who.target), who.evaders is not None, who.trips is not None]
-    if sum(ways) != 1 or bool(who.source) != bool(who.target):
-        raise InputError("Say who travels, in one way: --source and --target, or --evaders FILE, or --trips FILE.")
+    starts, ends = bool(who.source or who.source_near), bool(who.target or who.target_near)
+    if sum([starts or ends, who.evaders is not None, who.trips is not None]) != 1 or starts != ends:
+        raise InputError(
+            "Say who travels, in one way: --source and --target (or --source-near and --target-near), or --evaders "
+            "FILE, or --trips FILE."
+        )
     if who.trips is not None:
-        return trip_sketches(read_demand(who.trips, options), network, who.heaviest, who.model == "least-risk", turns)
+        demand = read_demand(who.trips, options, who.matrix, who.lookup).limited(who.snap_within)
+        return trip_sketches(demand, network, who.heaviest, who.model == "least-risk", turns)
+    if who.matrix or who.lookup:
+        raise InputError("--matrix and --lookup choose within an OMX file. Add --trips FILE, or leave them out.")
     if who.heaviest is not None:
         raise InputError("--heaviest picks destinations from a trip table. Add --trips FILE, or leave it out.")
     if who.evaders is not None:
-        return sketches_in(who.evaders, options)
-    shares: dict[str, float] = defaultdict(float)
+        return [sketch.limited(who.snap_within) for sketch in sketches_in(who.evaders, options)]
+    shares: dict[Any, float] = defaultdict(float)
     for text in who.source or ():
         if text.endswith("=") and topology(network).labels.find(text) is None:
             raise InputError(f"The source {text!r} has an empty share. Write {text}1, or leave out the = sign.")
         weighted = topology(network).labels.find(text) is None and re.fullmatch(r"(.*)=(\d*\.?\d+(?:e-?\d+)?)", text)
         label, share = (weighted[1], float(weighted[2])) if weighted else (text, 1.0)
         shares[label] += share
-    return [Sketch("", shares, target) for target in who.target or ()]
+    for place, share in (positions.in_text(text, "--source-near") for text in who.source_near or ()):
+        shares[place] += share
+    targets = [*(who.target or ()), *(positions.in_text(text, "--target-near")[0] for text in who.target_near or ())]
+    return [Sketch("", shares, target).limited(who.snap_within) for target in targets]
 
 
 def candidates(problem: Problem, numbers: Texts, labels: Texts) -> list[int]:

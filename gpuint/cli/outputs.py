@@ -22,7 +22,7 @@ from gpuint.cli.progress import shown_progress
 from gpuint.cli.streams import OutputLost, answer, say
 from gpuint.io import store
 from gpuint.model.problem import Problem
-from gpuint.report import canvas, export, words
+from gpuint.report import canvas, export, layers, words
 from gpuint.report.figure import plot
 from gpuint.report.page import write_report
 
@@ -31,7 +31,9 @@ def print_table(heading: Sequence[str], rows: Sequence[Sequence[str]], left: Seq
     """Cells are plain text, never markup, and are never cut short."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for k, name in enumerate(heading):
-        table.add_column(Text(name), justify="left" if k in left else "right", overflow="fold")
+        table.add_column(
+            Text(name), justify="left" if k in left or name in words.TEXT_COLUMNS else "right", overflow="fold"
+        )
     for row in rows:
         table.add_row(*map(Text, row))
     real, drawn = Console(width=None if sys.stdout.isatty() else 1000), StringIO()
@@ -45,7 +47,9 @@ def files(output: OutputFlags) -> list[Path]:
 
 
 def draws(output: OutputFlags) -> bool:
-    return bool(output.plot or output.report or any(path.suffix.lower() == ".geojson" for path in output.out or ()))
+    return bool(
+        output.plot or output.report or any(path.suffix.lower() in layers.SUFFIXES for path in output.out or ())
+    )
 
 
 def check_files(paths: Sequence[Path]) -> None:
@@ -62,10 +66,10 @@ def check(output: OutputFlags, problem: Problem, other: Path | None = None) -> N
     if output.plot is not None:
         canvas.picture_kind(output.plot)
     for path in output.out or ():
-        if path.suffix.lower() == ".geojson":
-            export.require_degrees(problem.network)
+        if path.suffix.lower() in layers.SUFFIXES:
+            layers.check(problem.network, path.suffix)
         elif path.suffix.lower() not in (".json", ".csv"):
-            raise InputError(f"Cannot tell what to write to {path}. End its name with .json, .csv or .geojson.")
+            raise InputError(f"Cannot tell what to write to {path}. End its name with .json, .csv, .geojson or .gpkg.")
 
 
 def show(result: Result, as_json: bool) -> None:
@@ -115,11 +119,12 @@ def _write(output: OutputFlags, problem: Problem, result: Result) -> None:
         ".json": result.save,
         ".csv": partial(export.write_csv, result),
         ".geojson": partial(export.write_geojson, problem, result),
+        ".gpkg": partial(export.write_geopackage, problem, result),
     }
     jobs = [
         (path, save) for suffix, save in savers.items() for path in output.out or () if path.suffix.lower() == suffix
     ]
-    drawn = ((output.plot, plot), (output.report, write_report))
+    drawn: Any = ((output.plot, plot), (output.report, partial(write_report, static=output.static_report)))
     jobs += [(path, partial(draw, problem, result)) for path, draw in drawn if path is not None]
     written, failures = [], []
     try:

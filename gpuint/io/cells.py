@@ -143,8 +143,22 @@ def distinct(cells: Any) -> tuple[list[str], Ints]:
     return list(known), np.concatenate(rows)
 
 
+def as_text(cells: Any) -> Any:
+    """A column of any type, with nothing for what is missing."""
+    if pa.types.is_floating(cells.type):
+        cells = pc.if_else(pc.is_nan(cells), None, cells)
+    try:
+        cells = pc.cast(cells, pa.string())
+    except pa.ArrowException:  # lists, or bytes
+        cells = pa.chunked_array([[each if each is None else str(each) for each in cells.to_pylist()]], pa.string())
+    return pc.fill_null(cells, "") if cells.null_count else cells
+
+
 class ArrowTexts(NamedTuple):
     cells: Any
 
     def at(self, rows: list[int]) -> list[str]:
-        return [text.strip() for text in self.cells.take(pa.array(rows, pa.int64())).to_pylist()]
+        return [text.strip() for text in as_text(self.cells.take(pa.array(rows, pa.int64()))).to_pylist()]
+
+    def distinct(self) -> tuple[list[str], Ints]:
+        return distinct(trimmed(as_text(self.cells)))

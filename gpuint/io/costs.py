@@ -44,6 +44,15 @@ def _forward_sides(names: Names, stems: Names) -> list[str]:
     return [key(name) for k, name in enumerate(names) if key(name) in wanted and _partner(names, k) is not None]
 
 
+def has_costs(names: Names, options: ReadOptions) -> bool:
+    """Whether the table or the options give the costs, in a column or as evasion."""
+    if options.cost is not None and not isinstance(options.cost, str):
+        return True
+    keys, stems = set(map(key, names)), COSTS if options.cost is None else [key(options.cost)]
+    evasion = options.cost is None and (options.evasion is not None or any("evasion" in each for each in keys))
+    return bool(keys & set(stems) or _forward_sides(names, stems) or evasion)
+
+
 def find_costs(table: Table, names: Names, options: ReadOptions, used: set[int], has_evasion: bool) -> CostColumns:
     """No forward column means one cost for all edges, or costs from the evasion probabilities."""
     if options.cost is not None and not isinstance(options.cost, str):

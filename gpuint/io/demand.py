@@ -1,16 +1,18 @@
 """Tables of demand, between nodes or between zones."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from gpuint._arrays import Ints
 from gpuint._errors import InputError, notify
-from gpuint.io import columns, tntp
+from gpuint.io import columns, positions, tntp
 from gpuint.io.formats import detect
+from gpuint.io.matrices import read_omx, square_table
 from gpuint.io.nodes import nodes_by_zone, read_nodes, sibling_nodes
 from gpuint.io.options import ReadOptions
 from gpuint.io.store import FilePath
-from gpuint.io.text import read_bytes, to_utf8
+from gpuint.io.text import first_bytes, read_bytes, to_utf8
 from gpuint.model.network import BaseNetwork, details, provenance, topology
 
 _PAIRS = (("origin", "destination"), ("source", "target"), ("from", "to"), ("o", "d"), ("orig", "dest"))
@@ -24,23 +26,52 @@ class Demand(NamedTuple):
     source: str
     trips: list[tuple[Any, Any, float]]  # origin, destination and demand
     where: Callable[[int], str]
-    between: str  # "zones" or "nodes" where the file says which, and else empty
+    between: str  # "zones" or "nodes" where the file says which; "either" for a matrix; and else empty
+
+    def limited(self, within: float | None) -> "Demand":
+        """With this limit on snapping its positions."""
+        return (
+            self
+            if within is None
+            else self._replace(trips=[positions.limited(list(trip), within) for trip in self.trips])
+        )
 
 
-def read_demand(path: FilePath, options: ReadOptions) -> Demand:
-    source, data = str(path), read_bytes(path)
+def read_demand(path: FilePath, options: ReadOptions, matrix: str | None = None, lookup: str | None = None) -> Demand:
+    source = str(path)
+    if Path(path).suffix.lower() == ".omx" or (Path(path).is_file() and first_bytes(path, 4) == b"\x89HDF"):
+        first_bytes(path, 0)
+        return Demand(source, *read_omx(Path(path), matrix, lookup).trips(source), "either")
+    if matrix or lookup:
+        raise InputError(f"{source} is no OMX file, so it has no matrix or lookup to choose. Leave that out.")
+    data = read_bytes(path)
     if detect(path, data) == "tntp":
         trips = tntp.trips(to_utf8(data, source, None, labels_matter=False), source)
         return Demand(source, [trip[:3] for trip in trips], lambda row: trips[row][3], "nodes")
     from gpuint.io.tables import parse_table
 
-    table = parse_table(data, source, [[*_PLAIN[k], *_BY_NODE[k], *_BY_ZONE[k]] for k in (0, 1)], options)
+    table = parse_table(
+        data, source, [[*_PLAIN[k], *_BY_NODE[k], *_BY_ZONE[k], *positions.MARKS[k]] for k in (0, 1)], options
+    )
     keys, kinds = set(map(columns.key, table.names)), {"": _PLAIN, "nodes": _BY_NODE, "zones": _BY_ZONE}
     between = next((kind for kind, sides in kinds.items() if all(keys & set(side) for side in sides)), None)
+    if between is None and any(placed := [positions.in_columns(table, side) for side in (0, 1)]):
+        origins, destinations = (
+            found[0] if found else table.labels(columns.require(table.names, source, role, [*_PLAIN[k], *_BY_NODE[k]]))
+            for k, (role, found) in enumerate(zip(("origin", "destination"), placed, strict=True))
+        )
+        column = columns.find(table.names, source, "demand", _DEMAND)
+        if column is None:
+            notify(f"{source} has no column demand, so each row is one trip.")
+        flows = [1.0] * len(table) if column is None else table.numbers(column, 0.0).tolist()
+        return Demand(source, list(zip(origins, destinations, flows, strict=True)), table.where, "nodes")
+    if between is None and (square := square_table(table)) is not None:
+        return Demand(source, *square.trips(source), "either")
     if between is None:
         raise InputError(
             f"{source} has no origin and destination columns. {columns.listing(table.names)} If they hold nodes, call "
-            "them origin and destination; if they hold zones, o_zone_id and d_zone_id."
+            "them origin and destination; if they hold zones, o_zone_id and d_zone_id; if positions, origin_lon, "
+            "origin_lat and so on. A matrix needs the same labels along its top and down its side."
         )
     roles = zip(("origin", "destination", "demand"), (*kinds[between], _DEMAND), strict=True)
     origin, destination, demand = (columns.require(table.names, source, *each) for each in roles)

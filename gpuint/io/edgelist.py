@@ -1,10 +1,11 @@
 """From a table with one row for each edge to a network."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Bools
+from gpuint._arrays import Bools, Floats
 from gpuint._errors import InputError
 from gpuint.io import columns
 from gpuint.io.columns import Names, key
@@ -14,6 +15,7 @@ from gpuint.io.options import EdgeList, ReadOptions
 from gpuint.io.table import Table
 from gpuint.io.two_way import orient
 from gpuint.model.details import Texts
+from gpuint.model.labels import Numbered
 
 _PAIRS = (
     ("source", "target"),
@@ -27,8 +29,12 @@ _PAIRS = (
 )
 _ENDS = [(tail + more, head + more) for tail, head in _PAIRS for more in ("", "node", "id", "nodeid")]
 _ENDS += [("node1", "node2"), ("anode", "bnode")]
+_RARE_ENDS = [("fnode", "tnode"), ("fjnctid", "tjnctid")]
 TAILS, HEADS = zip(*_ENDS, strict=True)
-_IDS = ("linkid", "edgeid", "roadid", "segmentid", "id", "osmid", "gid", "objectid", "fid")
+_IDS = ("linkid", "edgeid", "roadid", "segmentid", "id", "osmid", "osmwayid", "linearid", "gid", "objectid", "fid")
+_NAMES = ("name", "streetname", "roadname", "street", "fullname", "stname", "fullstname", "linkname", "ref")
+_OSM_IDS = ("osmid", "osmwayid")
+OSM_CREDIT = "\u00a9 OpenStreetMap contributors"
 _LINK_TYPES = ("linktype", "linktypename", "facilitytype")
 
 # For each optional column: its usual names, and what an empty cell counts as.
@@ -47,10 +53,14 @@ def header_marks(options: ReadOptions) -> list[Names]:
     return [(key(options.tail),) if options.tail else TAILS, (key(options.head),) if options.head else HEADS]
 
 
+def complete_pairs(keys: set[str]) -> list[tuple[str, str]]:
+    return [pair for pair in _ENDS if keys.issuperset(pair)] or [pair for pair in _RARE_ENDS if keys.issuperset(pair)]
+
+
 def find_ends(table: Table, options: ReadOptions) -> tuple[int, int]:
     keys = set(map(key, table.names))
     # A complete pair outranks a lone name, such as a column "source" that says where the data came from.
-    pairs = [pair for pair in _ENDS if keys.issuperset(pair)] or _ENDS
+    pairs = complete_pairs(keys) or _ENDS
     if pairs == [("from", "to"), ("u", "v")] and "oneway" in keys:  # OSMnx's undirected edges: u and v have no order
         pairs = pairs[:1]
     if table.headerless:
@@ -82,9 +92,20 @@ def _starts_with_row_numbers(table: Table, options: ReadOptions) -> bool:
     return third is not None or not any(map(is_number, start[2]))
 
 
-def to_edges(table: Table, options: ReadOptions, ends: tuple[int, int] | None = None, **more: Any) -> EdgeList:
-    """A format that states ``directed`` in ``more`` leaves no say to the columns, unless all its edges are directed."""
-    tail, head = ends or find_ends(table, options)
+def to_edges(
+    table: Table,
+    options: ReadOptions,
+    ends: tuple[int, int] | None = None,
+    *,
+    labels: tuple[Numbered, Numbered] | None = None,
+    lengths: Floats | None = None,
+    **more: Any,
+) -> EdgeList:
+    """``labels`` stand in for the columns of the ends, and ``lengths`` for that of the costs.
+
+    A format that states ``directed`` in ``more`` leaves no say to the columns, unless all its edges are directed.
+    """
+    tail, head = ends or ((-1, -1) if labels else find_ends(table, options))
     names = ["" if k in (tail, head) and ends else name for k, name in enumerate(table.names)]
     values, used = {}, {tail, head}
     for role, (known, default) in _OPTIONAL.items():
@@ -94,23 +115,31 @@ def to_edges(table: Table, options: ReadOptions, ends: tuple[int, int] | None = 
             cure = _CURES.get(role, "")
             values[role] = table.flags(column) if role == "protected" else table.numbers(column, default, cure=cure)
             used.add(column)
-    costs = find_costs(table, names, options, used, "evasion" in values)
+    costs = find_costs(
+        table, names, options if lengths is None else replace(options, cost=1), used, "evasion" in values
+    )
     evasion, cost = values.pop("evasion", None), None if isinstance(options.cost, str) else options.cost
     more = {"directed": options.directed is not False, "geographic": options.geographic} | more
-    labels = table.ends(tail, head, as_written=bool(options.as_written))
-    edges = EdgeList(table.where, *labels, cost, evasion, columns=values, **more)
+    labels = labels or table.ends(tail, head, as_written=bool(options.as_written))
+    edges = EdgeList(table.where, *labels, cost if lengths is None else lengths, evasion, columns=values, **more)
     free = ["" if k in used else name for k, name in enumerate(names)]
     if not options.heeds_no_direction and (more["directed"] is True or options.direction or options.reverse_cost):
         orient(edges, table, free, options, costs)
     elif costs.forward is not None:
         edges.arguments = *labels, table.numbers(costs.forward, cure=CLOSE_IT), evasion
-    edges.changes, edges.details.ids, edges.details.connector = table.changes, _ids(table, free), _marked(table, free)
+    edges.changes, edges.details.connector = table.changes, _marked(table, free)
+    describe(edges, {name: table.kept(k) for k, name in enumerate(free) if name and k not in costs})
     return edges
 
 
-def _ids(table: Table, names: Names) -> Texts | None:
-    keys = list(map(key, names))
-    return next((table.kept(keys.index(name)) for name in _IDS if name in keys), None)
+def describe(edges: EdgeList, attributes: dict[str, Texts]) -> None:
+    """Keep the other columns, and find the names and ids among them."""
+    known, by_key = edges.details, {key(name): texts for name, texts in attributes.items()}
+    known.attributes = attributes
+    known.ids, known.names = (
+        next((by_key[name] for name in usual if name in by_key), None) for usual in (_IDS, _NAMES)
+    )
+    edges.provenance |= {"credit": OSM_CREDIT} if by_key.keys() & set(_OSM_IDS) else {}
 
 
 def _marked(table: Table, names: Names) -> Bools | None:

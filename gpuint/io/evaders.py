@@ -8,19 +8,31 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpuint import _checks
 from gpuint._errors import InputError
-from gpuint.io import columns
+from gpuint.io import columns, positions
 from gpuint.io.options import ReadOptions
 from gpuint.io.store import FilePath
 from gpuint.io.text import read_bytes
 from gpuint.io.toml import read_toml, tables
 from gpuint.model.evaders import GUIDED_MODELS, Evader, FixedChain, Model
 from gpuint.model.network import BaseNetwork, topology
+from gpuint.model.places import Near
 
 if TYPE_CHECKING:
     from gpuint.io.table import Table
 
 MODELS = (*GUIDED_MODELS, FixedChain.name)
-_KEYS = ("name", "sources", "target", "weight", "model", "lam", "reactive", "probabilities")
+_KEYS = (
+    "name",
+    "sources",
+    "target",
+    "source_near",
+    "target_near",
+    "weight",
+    "model",
+    "lam",
+    "reactive",
+    "probabilities",
+)
 _SOURCES, _TARGETS = ("source", "sources", "origin", "from"), ("target", "destination", "to")
 _OPTIONAL = {
     "evader": ("evader", "name"),
@@ -44,6 +56,12 @@ class Sketch(NamedTuple):
     reactive: Any = None
     probabilities: Any = None
 
+    def limited(self, within: float | None) -> "Sketch":
+        """With this limit on snapping its positions."""
+        return self._replace(
+            sources=positions.limited(self.sources, within), target=positions.limited(self.target, within)
+        )
+
     def model_name(self, default: str) -> str:
         names = {columns.key(name): name for name in MODELS}
         given = self.model or (default if self.probabilities is None else FixedChain.name)
@@ -56,8 +74,8 @@ class Sketch(NamedTuple):
             chosen, labels = self._model(network, model, lam), topology(network).labels
             shares: dict[Any, float] = defaultdict(float)
             for label, share in Evader(self.sources, None, chosen).sources.items():
-                shares[labels[labels.index(label, "source")]] += share
-            target = labels[labels.index(self.target, "target")]
+                shares[label if isinstance(label, Near) else labels[labels.index(label, "source")]] += share
+            target = self.target if isinstance(self.target, Near) else labels[labels.index(self.target, "target")]
             return Evader(shares, target, chosen, self.weight, reactive if self.reactive is None else self.reactive)
         except InputError as error:
             raise InputError(f"{self.where}: {error}" if self.where else str(error)) from None
@@ -103,7 +121,11 @@ def sketches_in(path: FilePath, options: ReadOptions) -> list[Sketch]:
         return from_tables(tables(data, "evader", str(path)), str(path))
     from gpuint.io.tables import parse_table
 
-    return _from_rows(parse_table(read_bytes(path), str(path), [_SOURCES, _TARGETS], options))
+    return _from_rows(
+        parse_table(
+            read_bytes(path), str(path), [[*_SOURCES, *positions.MARKS[0]], [*_TARGETS, *positions.MARKS[1]]], options
+        )
+    )
 
 
 def from_tables(records: list[dict[str, Any]], source: str) -> list[Sketch]:
@@ -111,20 +133,28 @@ def from_tables(records: list[dict[str, Any]], source: str) -> list[Sketch]:
     for number, record in enumerate(records, 1):
         where = f"{source}, evader {number}"
         _checks.known_keys(record, _KEYS, where)
+        record = positions.in_record(record, where)
         if "sources" not in record or "target" not in record:
             raise InputError(f"{where} needs both sources and a target.")
         sketches.append(Sketch(where, **{name: value for name, value in record.items() if name != "name"}))
     return sketches
 
 
+def _places(table: "Table", side: int, role: str, known: tuple[str, ...]) -> tuple[list[Any], list[int]]:
+    """Labels, or else positions; and their columns."""
+    if columns.find(table.names, table.source, role, known) is None and (found := positions.in_columns(table, side)):
+        return found
+    column = columns.require(table.names, table.source, role, known)
+    return table.labels(column), [column]
+
+
 def _from_rows(table: "Table") -> list[Sketch]:
     """Rows with the same evader, or without that column the same target and model, are one evader's sources."""
     names, source = table.names, table.source
-    origin = columns.require(names, source, "source", _SOURCES)
-    target = columns.require(names, source, "target", _TARGETS)
+    (origins, used), (targets, more) = _places(table, 0, "source", _SOURCES), _places(table, 1, "target", _TARGETS)
     found = {role: columns.find(names, source, role, known) for role, known in _OPTIONAL.items()}
-    columns.refuse_misspelt(names, source, {origin, target, *found.values()}, list(_OPTIONAL))
-    data: dict[str, list[Any]] = {"target": table.labels(target)}
+    columns.refuse_misspelt(names, source, {*used, *more, *found.values()}, list(_OPTIONAL))
+    data: dict[str, list[Any]] = {"target": targets}
     for role, column in found.items():
         if column is not None:
             texts, values = table.texts(column), None
@@ -133,10 +163,9 @@ def _from_rows(table: "Table") -> list[Sketch]:
                 values = table.numbers(column, None if role == "share" else 0.0, quietly=True, cure=cure).tolist()
             values = table.flags(column).tolist() if role == "reactive" else values or texts
             data[role] = [value if text else None for text, value in zip(texts, values, strict=True)]
-    listed = columns.key(names[origin]) == "sources"
+    listed = columns.key(names[used[0]]) == "sources"
     labels = [
-        re.split(r"\s*[;,|]\s*" if re.search("[;,|]", cell) else r"\s+", cell) if listed else [cell]
-        for cell in table.labels(origin)
+        re.split(r"\s*[;,|]\s*" if re.search("[;,|]", cell) else r"\s+", cell) if listed else [cell] for cell in origins
     ]
     groups = defaultdict(list)
     for row in range(len(labels)):

@@ -9,7 +9,7 @@ from gpuint._arrays import Floats, Ints
 from gpuint.io import node_ids
 from gpuint.io.cells import trimmed
 from gpuint.io.table import Table
-from gpuint.model.details import Texts
+from gpuint.model.details import ListedTexts, Texts
 from gpuint.model.labels import Numbered
 
 
@@ -22,6 +22,13 @@ class _SeriesTexts(NamedTuple):
 
     def at(self, rows: list[int]) -> list[str]:
         return _texts(self.series.iloc[rows])
+
+    def distinct(self) -> tuple[list[str], Ints]:
+        try:
+            rows, values = pd.factorize(self.series, use_na_sentinel=False)
+        except TypeError:  # OSMnx has lists in some cells
+            return ListedTexts(_texts(self.series)).distinct()
+        return _texts(pd.Series(values)), rows
 
 
 class FrameTable(Table):
@@ -49,11 +56,7 @@ class FrameTable(Table):
         return _SeriesTexts(self._columns[column].copy())
 
     def distinct(self, column: int) -> tuple[list[str], Ints]:
-        try:
-            rows, values = pd.factorize(self._columns[column], use_na_sentinel=False)
-        except TypeError:  # OSMnx has lists in some cells
-            return super().distinct(column)
-        return _texts(pd.Series(values)), rows
+        return _SeriesTexts(self._columns[column]).distinct()
 
     def numbers(self, column: int, default: float | None = None, *, quietly: bool = False, cure: str = "") -> Floats:
         series = self._columns[column]

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from io import BytesIO
+from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
@@ -11,12 +12,13 @@ from defusedxml.ElementTree import iterparse
 from gpuint._errors import InputError
 from gpuint.io.cells import ArrowTexts, trimmed
 from gpuint.io.edgelist import to_edges
+from gpuint.io.gis.geometry import Geometry
 from gpuint.io.objects import locate
 from gpuint.io.options import EdgeList, ReadOptions
 from gpuint.io.table import Table
 from gpuint.io.text import to_utf8
+from gpuint.model import crs
 
-_BULKY = ("geometry",)
 _NODE_NAMES = ("name", "label", "Name", "Label", "id")
 """igraph and Gephi number their nodes, and keep the names in an attribute."""
 
@@ -48,7 +50,7 @@ class _Content:
             self.nodes[element.get("id", "")] = self._data(element)
         elif tag == "edge":
             for name, text in self._data(element).items():
-                self.attributes[name][len(self.ends[0])] = "" if name in _BULKY else text
+                self.attributes[name][len(self.ends[0])] = text
             if element.get("id"):
                 self.ids[len(self.ends[0])] = element.get("id", "")
             self.ends[0].append(element.get("source", ""))
@@ -96,12 +98,14 @@ def parse(data: bytes, source: str, options: ReadOptions) -> EdgeList:
         decimal=options.decimal,
     )
     points, geographic = locate(content.nodes.items(), content.graphs[0].get("crs"))
-    found = {
+    found: dict[str, Any] = {
         "directed": content.directed() if options.directed is None else options.directed,
         "coordinates": points,
         "geographic": geographic if options.geographic is None else options.geographic,
     }
+    shapes = Geometry(table.kept(names.index("geometry") + 2), source).for_drawing if "geometry" in names else None
     result = to_edges(table, options, (0, 1), **found)
+    result.details.geometry, result.details.crs = shapes, crs.stated(content.graphs[0].get("crs")) if points else None
     result.aliases = {node: [data[n].strip() for n in _NODE_NAMES if n in data] for node, data in content.nodes.items()}
     if result.details.ids is None and len(set(content.ids.values())) == len(edges):  # NetworkX repeats its keys there
         result.details.ids = ArrowTexts(trimmed(list(content.ids.values())))

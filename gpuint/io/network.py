@@ -11,8 +11,9 @@ from gpuint.io import objects
 from gpuint.io.options import DIRECTION_OPTIONS, EdgeList, ReadOptions
 from gpuint.io.twins import share_with_reverse
 from gpuint.io.zones import listed_zones
+from gpuint.model import crs
 from gpuint.model.labels import Labels, Numbered, as_labels, number_nodes
-from gpuint.model.network import BaseNetwork, details, provenance, topology
+from gpuint.model.network import BaseNetwork, details, place_nodes, provenance, topology
 
 
 class Network(BaseNetwork):
@@ -47,9 +48,13 @@ class Network(BaseNetwork):
 
     @staticmethod
     def from_pandas(frame: Any, **options: Any) -> "Network":
-        """Convert an edge list. It takes the options of :func:`read_network` for columns, directions and zones."""
+        """Convert an edge list, or a GeoDataFrame of lines. It takes the options of :func:`read_network`."""
+        from gpuint.io.gis.layers import from_frame
+
+        if not hasattr(frame, "iloc") or not hasattr(frame, "columns"):
+            raise InputError(f"Expected a pandas DataFrame, not {type(frame).__name__}.")
         settings = ReadOptions.of(options, "Network.from_pandas")
-        return build(objects.from_pandas(frame, settings), settings, "The frame")
+        return build(from_frame(frame, settings), settings, "The frame")
 
     @staticmethod
     def from_scipy(matrix: Any, *, directed: bool = True, nodes: Iterable[Hashable] | None = None) -> "Network":
@@ -85,6 +90,10 @@ def build(edges: EdgeList, settings: ReadOptions, source: str | None) -> Network
         raise InputError(f"{edges.where(error.edge)}: {error}") from None
     provenance(network).update(edges.provenance | ({"reading": edges.changes} if edges.changes else {}))
     vars(details(network)).update(vars(edges.details))
+    if settings.crs is not None:
+        details(network).crs = crs.checked(settings.crs, source or "The network")
+    if edges.xy is not None:
+        place_nodes(network, edges.xy)
     shape = topology(network)
     _add_aliases(shape.labels, edges)
     if marked := [node for node in map(shape.labels.find, edges.centroids) if node is not None]:

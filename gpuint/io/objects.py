@@ -10,6 +10,8 @@ import numpy as np
 from gpuint._arrays import Array
 from gpuint._errors import InputError
 from gpuint.io.options import DIRECTION_OPTIONS, EdgeList, ReadOptions
+from gpuint.model import crs
+from gpuint.model.details import ListedTexts
 from gpuint.model.labels import Numbered, as_labels, number_nodes
 from gpuint.model.network import BaseNetwork, check_size, is_mixed, topology
 
@@ -64,11 +66,23 @@ def from_networkx(graph: Any, cost: str | float | None, evasion: str | None, opt
         geographic=geographic,
         columns={name: attribute(name, default) for name, default in _DEFAULTS.items() if name in present},
     )
+    _keep_details(result, [edge[2] for edge in edges], present, graph.graph.get("crs"))
     if graph.is_directed() and not options.as_written:
         _heed_directions(result, [edge[2] for edge in edges], present, cost, options)
     else:
         options.refuse("An undirected graph", *DIRECTION_OPTIONS)
     return result
+
+
+def _keep_details(edges: EdgeList, data: list[Any], present: set[Any], system: Any) -> None:
+    from gpuint.io.edgelist import describe
+    from gpuint.io.gis.geometry import Geometry
+
+    names = sorted(name for name in present if isinstance(name, str))
+    describe(edges, {name: ListedTexts(_Attribute(data, name)) for name in names if name != "geometry"})
+    edges.details.crs = crs.stated(system) if edges.options["coordinates"] else None
+    if "geometry" in present:
+        edges.details.geometry = Geometry(ListedTexts(_Attribute(data, "geometry")), "The graph").for_drawing
 
 
 def _heed_directions(edges: EdgeList, data: list[Any], present: set[Any], cost: Any, options: ReadOptions) -> None:
@@ -103,15 +117,6 @@ class _Attribute(Sequence[str]):
     def __getitem__(self, edge: Any) -> Any:
         value = self._data[edge].get(self._name)
         return "" if value is None or value != value else str(value)
-
-
-def from_pandas(frame: Any, settings: ReadOptions) -> EdgeList:
-    from gpuint.io.edgelist import to_edges
-    from gpuint.io.frame import FrameTable
-
-    if not hasattr(frame, "iloc") or not hasattr(frame, "columns"):
-        raise InputError(f"Expected a pandas DataFrame, not {type(frame).__name__}.")
-    return to_edges(FrameTable(frame, settings.decimal), settings)
 
 
 def from_scipy(matrix: Any, directed: bool, nodes: Iterable[Hashable] | None) -> EdgeList:
@@ -158,7 +163,7 @@ def to_networkx(network: BaseNetwork, more: dict[str, Array]) -> Any:
     if network.coordinates is not None:
         points = zip(network.nodes.tolist(), network.coordinates.tolist(), strict=True)
         graph.add_nodes_from((node, {"x": x, "y": y}) for node, (x, y) in points if not np.isnan(x))
-        graph.graph["crs"] = "epsg:4326" if network.geographic else "unknown"
+        graph.graph["crs"] = "epsg:4326" if network.geographic else network.crs or "unknown"
     data = {"weight": network.cost} | edge_data(network) | more
     data.pop("reverse_cost", None)
     data.pop("directed", None)

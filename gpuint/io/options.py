@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any
 
 from gpuint import _checks
+from gpuint._arrays import Bools, Floats, Ints
 from gpuint._errors import InputError
 from gpuint.model.details import Details
 
-FORMATS = ("csv", "xlsx", "graphml", "dimacs", "tntp")
+LAYER_FORMATS = ("gpkg", "shapefile", "geojson", "flatgeobuf", "parquet")
+FORMATS = ("csv", "xlsx", "graphml", "dimacs", "tntp", *LAYER_FORMATS, "osm", "gmns")
 
 DIRECTION_OPTIONS = ("direction", "direction_values", "reverse_cost")
 
@@ -40,14 +43,24 @@ class ReadOptions:
     delimiter: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    layer: str | None = None
+    crs: str | None = None
+    tolerance: float | None = None
+    split: bool | None = None
+    mode: str | None = None
+    turn_restrictions: bool | None = None
 
     def __post_init__(self) -> None:
         for name, value in self.given().items():
-            if name in ("directed", "geographic", "as_written"):
+            if name in ("directed", "geographic", "as_written", "split", "turn_restrictions"):
                 if not isinstance(value, bool):
                     raise InputError(f"The option {name} must be true or false, not {value!r}.")
             elif name == "cost" and not isinstance(value, str):
                 _checks.number(value, "A cost that is not a column's name")
+            elif name == "tolerance":
+                _checks.number(value, "The tolerance")
+            elif name == "crs":
+                object.__setattr__(self, name, f"EPSG:{value}" if str(value).isdecimal() else str(value))
             elif name == "zones":
                 object.__setattr__(self, name, list(value) if _is_list(value) else [value])
             elif not isinstance(value, str) and not (name == "direction_values" and isinstance(value, Mapping)):
@@ -84,6 +97,11 @@ class ReadOptions:
             if isinstance(getattr(self, name), str | Mapping):
                 raise InputError(f"{source} has no {name} column to choose. Leave that option out.")
 
+    def refuse_unless(self, source: str, lacking: str, *names: str) -> None:
+        for name in names:
+            if getattr(self, name) is not None and getattr(self, name) is not False:
+                raise InputError(f"{source} has no {lacking} for --{name.replace('_', '-')} ({name}=). Leave it out.")
+
 
 class EdgeList:
     """What a reader found: the arguments of ``Network``, and a way to say ``where`` in the file an edge is."""
@@ -92,6 +110,10 @@ class EdgeList:
         self.where, self.arguments, self.options = where, arguments, options
         self.provenance: dict[str, Any] = {}
         self.details = Details()
+        self.xy: Floats | None = None  # of the nodes, where the reader has numbered them
+        self.turned: Bools | None = None  # where rows have directions: those whose ends were exchanged
+        self.rows: Ints | None = None  # where edges are pieces of rows: the row of each
+        self.node_file: Path | None = None  # one that belongs to it
         self.centroids: Iterable[Any] = ()  # labels, which need not all be in the network
         self.aliases: dict[Any, list[str]] = {}  # other names of nodes
         self.changes: list[str] = []  # how it was read other than as written

@@ -9,10 +9,10 @@ from typing import Any
 from gpuint._errors import GpuintError, GpuintWarning, InputError
 from gpuint.io import dimacs, tntp
 from gpuint.io.foreign import refuse_foreign
-from gpuint.io.formats import detect, start_of
+from gpuint.io.formats import detect, map_format, start_of
 from gpuint.io.network import Network, build
 from gpuint.io.nodes import nodes_by_zone, read_nodes
-from gpuint.io.options import EdgeList, ReadOptions
+from gpuint.io.options import LAYER_FORMATS, EdgeList, ReadOptions
 from gpuint.io.store import FilePath
 from gpuint.io.text import read_bytes, to_utf8
 from gpuint.model.network import BaseNetwork, details, provenance, topology
@@ -21,7 +21,8 @@ from gpuint.model.network import BaseNetwork, details, provenance, topology
 def read_network(
     path: FilePath, cost: str | float | None = None, *, coordinates: FilePath | None = None, **options: Any
 ) -> Network:
-    """Read an edge list (CSV, TSV, white space, xlsx), GraphML, DIMACS ``.gr`` or TNTP; text may be gzipped.
+    """Read an edge list (CSV, TSV, white space, xlsx, Parquet), GraphML, DIMACS ``.gr``, TNTP, a GMNS folder, a layer
+    of lines (GeoPackage, shapefile, GeoJSON, GeoParquet) or an OpenStreetMap extract. Text may be gzipped.
 
     ``cost`` names a column, or is one number for all edges. ``tail``, ``head``, ``evasion``, ``penalty``,
     ``detection``, ``price``, ``protected``, ``probability``, ``direction`` and ``reverse_cost`` name columns too.
@@ -33,31 +34,60 @@ def read_network(
     ``zones`` lists nodes that nobody passes through, also as text like ``"1-387"``. ``coordinates`` is a node file, and
     ``geographic`` says whether its positions are degrees. ``format``, ``encoding``, ``delimiter``, ``decimal`` and
     ``sheet`` settle what the file leaves open.
+
+    Of a map file, ``layer`` picks one and ``crs`` names the coordinate system. Lines without ids for their ends are
+    joined within ``tolerance`` metres, and with ``split`` also where one ends on another. From OpenStreetMap, ``mode``
+    is ``"drive"``, ``"walk"`` or ``"bike"``, and every problem heeds the ``turn_restrictions`` if those are asked for.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the name of a file, not {type(path).__name__}.")
-    settings, source, data = ReadOptions.of(options | {"cost": cost}, "read_network"), str(path), read_bytes(path)
-    kind = settings.format or detect(path, data)
-    refuse_foreign(start_of(data), source)
+    settings = ReadOptions.of(options | {"cost": cost}, "read_network")
+    kind, edges = _parse(path, settings)
+    coordinates = coordinates or edges.node_file
     nodes = None if coordinates is None else read_nodes(coordinates, settings.for_other_files())
-    edges = _parse(kind, data, source, settings)
-    del data
     if nodes is not None:
         edges.centroids = [*edges.centroids, *nodes.centroids]
-        edges.options |= {"coordinates": nodes.points} if nodes.points else {}
         edges.options |= {"geographic": True} if nodes.degrees and settings.geographic is None else {}
-    edges.provenance |= {"file": source, "format": kind, "options": settings.given()}
-    network = build(edges, settings, source)
+    if nodes is not None and nodes.points:
+        edges.options["coordinates"], edges.xy = nodes.points, None
+        edges.details.crs = edges.details.crs if kind == "gmns" else None
+    edges.provenance |= {"file": str(path), "format": kind, "options": settings.given()}
+    network = build(edges, settings, str(path))
     if nodes is not None:
         details(network).zone_nodes = nodes_by_zone(nodes, topology(network).labels)
     return network
 
 
-def _parse(kind: str, data: bytes, source: str, settings: ReadOptions) -> EdgeList:
+def _parse(path: FilePath, settings: ReadOptions) -> tuple[str, EdgeList]:
+    source, kind = str(path), settings.format or map_format(Path(path))
+    if kind == "osm":
+        from gpuint.io.gis.osm import read_osm
+
+        return kind, read_osm(Path(path), settings)
+    settings.refuse_unless(source, "OpenStreetMap tags", "mode", "turn_restrictions")
+    if kind in LAYER_FORMATS:
+        from gpuint.io.gis.layers import read_layer
+
+        return kind, read_layer(kind, Path(path), settings)
+    settings.refuse_unless(source, "layers", "layer")
+    if kind == "gmns":
+        from gpuint.io.gis.gmns import read_folder
+
+        return kind, read_folder(Path(path), settings)
+    data = read_bytes(path)
+    kind = kind or detect(path, data)
+    refuse_foreign(start_of(data), source)
+    return kind, _parse_text(kind, data, source, settings)
+
+
+def _parse_text(kind: str, data: bytes, source: str, settings: ReadOptions) -> EdgeList:
+    if kind in ("dimacs", "tntp", "graphml"):
+        settings.refuse_unless(source, "loose lines", "tolerance", "split")
     if kind in ("dimacs", "tntp"):
         text = to_utf8(data, source, settings.encoding, labels_matter=False)
         return (dimacs.parse if kind == "dimacs" else tntp.parse)(text, source, settings)
     from gpuint.io import edgelist, graphml, networkx_text, tables
+    from gpuint.io.gis.lines import from_table
 
     if kind == "graphml":
         return graphml.parse(data, source, settings)
@@ -65,7 +95,7 @@ def _parse(kind: str, data: bytes, source: str, settings: ReadOptions) -> EdgeLi
         return edgelist.to_edges(
             networkx_text.parse(to_utf8(data, source, settings.encoding), source), settings, (0, 1)
         )
-    return edgelist.to_edges(tables.parse_table(data, source, edgelist.header_marks(settings), settings), settings)
+    return from_table(tables.parse_table(data, source, edgelist.header_marks(settings), settings), settings)
 
 
 def read_again(network: BaseNetwork, options: Any) -> Network | None:
@@ -73,9 +103,9 @@ def read_again(network: BaseNetwork, options: Any) -> Network | None:
     path = provenance(network).get("file")
     with warnings.catch_warnings(), suppress(GpuintError):
         warnings.simplefilter("ignore", GpuintWarning)
-        if path is not None and Path(path).is_file() and isinstance(options, dict):
+        if path is not None and (Path(path).is_file() or Path(path).is_dir()) and isinstance(options, dict):
             settings = ReadOptions.of(options, path)
-            edges = _parse(settings.format or provenance(network)["format"], read_bytes(path), path, settings)
+            edges = _parse(path, settings)[1]
             edges.provenance |= {"file": path, "format": provenance(network)["format"], "options": options}
             return build(edges, settings, None)
     return None

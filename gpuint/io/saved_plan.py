@@ -2,15 +2,21 @@
 
 from typing import Any
 
+import numpy as np
+
 from gpuint._errors import InputError, notify, warn
 from gpuint.algorithms.members import Record, marks_of
 from gpuint.algorithms.result import Result, hashable
 from gpuint.io.options import DIRECTION_OPTIONS
 from gpuint.io.read import read_again
 from gpuint.model.candidates import Candidates
+from gpuint.model.crs import metres_per_unit
 from gpuint.model.network import OLD_READING, BaseNetwork, details, network_fingerprint, provenance, topology
 from gpuint.model.problem import Problem
 from gpuint.solver.solver import require_problem
+
+_MOVED_METRES = 1.0
+"""A node lies at the first of the ends that were joined in it, which can change with the order of the rows."""
 
 
 def find_plan(problem: Problem, result: Result) -> tuple[int, ...]:
@@ -31,7 +37,7 @@ def plan_in(problem: Problem, result: Result, source: str) -> tuple[int, ...]:
     network, inputs, numbers = problem.network, result.inputs, (*result.existing, *result.plan)
     then = inputs["network"]
     same = then["fingerprint"] == network_fingerprint(network)
-    if same and ("members" not in inputs or details(network).ids is None):
+    if same and ("members" not in inputs or (details(network).ids is None and not details(network).made_up_nodes)):
         return numbers
     if not same and "reading" in provenance(network) and "reading" not in then and _as_then(network, then):
         warn(f"{source}: its plan was chosen, and its numbers were computed, under {OLD_READING}.")
@@ -41,7 +47,7 @@ def plan_in(problem: Problem, result: Result, source: str) -> tuple[int, ...]:
     if then.get("options", {}).get("cost") != provenance(network).get("options", {}).get("cost"):
         records = [record | {"values": None} for record in records]  # equal costs would be a coincidence
     try:
-        found = _find_all(problem, records)
+        found = _find_all(problem, [_relabelled(network, record) for record in records])
     except InputError as error:
         unchanged = network if same else _as_then(network, then)
         if unchanged is None:
@@ -69,6 +75,22 @@ def _node(network: BaseNetwork, label: Any) -> int:
     if node is None:
         raise InputError(f"its node {label!r} is no longer in the network.")
     return node
+
+
+def _relabelled(network: BaseNetwork, record: Record) -> Record:
+    """Nodes that a reader numbered are known by their positions alone."""
+    xy, nodes = network.coordinates if "positions" in record else None, []
+    if xy is None:
+        if "positions" in record or details(network).made_up_nodes:
+            raise InputError("the nodes of only one of the two have ids.")
+        return record
+    scale = np.ones(2) if network.crs is None else metres_per_unit(network.crs, np.nanmedian(xy, axis=0))
+    for x, y in record["positions"]:
+        apart = np.nan_to_num(np.hypot(*((xy - [x, y]) * scale).T), nan=np.inf)
+        if apart.min() > (_MOVED_METRES if network.crs else 1e-6 * np.nanmax(np.ptp(xy, axis=0))):
+            raise InputError(f"no node lies at {x:.8g},{y:.8g} any more.")
+        nodes.append(topology(network).labels[int(apart.argmin())])
+    return record | {"label": nodes if len(nodes) > 1 else nodes[0]}
 
 
 def _find_all(problem: Problem, records: list[Record]) -> tuple[int, ...]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from io import StringIO
 from typing import Any
 
+from gpuint.algorithms.result import known_texts
 from gpuint.io import store
 from gpuint.io.text import printable
 
@@ -29,7 +30,7 @@ def write_candidates(
     path: store.FilePath,
     interdict: str,
     counter: str,
-    entries: Iterable[Any],
+    entries: Sequence[Any],
     fields: dict[str, str],
     fixed: dict[str, str],
 ) -> None:
@@ -37,7 +38,7 @@ def write_candidates(
 
     ``fields`` maps further columns to attributes, and ``fixed`` to one value for all rows.
     """
-    nodes = interdict == "nodes"
+    nodes, fields = interdict == "nodes", fields | {field: field for field in known_texts(entries)}
     rows = (
         [
             k,

@@ -14,7 +14,7 @@ from gpuint._errors import InputError, warn
 from gpuint.io import node_ids
 from gpuint.io.cells import ArrowTexts, distinct, floats, has_empty, integers, numbered, trimmed
 from gpuint.io.text import excerpt
-from gpuint.model.details import Texts
+from gpuint.model.details import ListedTexts, Texts
 from gpuint.model.labels import Numbered
 
 _SAMPLE = 1000
@@ -96,7 +96,21 @@ class Table:
     def kept(self, column: int) -> Texts:
         """A column to look single cells up in later."""
         cells = self._columns[column]
-        return ArrowTexts(cells if isinstance(cells, pa.ChunkedArray) else self._cells(column))
+        return ArrowTexts(cells) if isinstance(cells, pa.ChunkedArray) else ListedTexts(cells)
+
+    def add(self, name: str, cells: list[str]) -> None:
+        self.names, self._columns = [*self.names, name], [*self._columns, cells]
+
+    def rows(self, rows: list[int]) -> "Table":
+        cells = [self.kept(column).at(rows) for column in range(len(self.names))]
+        return Table(
+            self.source,
+            self.names,
+            cells,
+            lambda k: self._place(rows[k]),
+            decimal=self._decimal,
+            semicolons=self._semicolons,
+        )
 
     def distinct(self, column: int) -> tuple[list[str], Ints]:
         return distinct(self._cells(column))

@@ -64,6 +64,16 @@ def read_bytes(path: FilePath) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the name and the permissions.") from None
 
 
+def first_bytes(path: FilePath, count: int) -> bytes:
+    """Of a file that a library will open itself."""
+    note_input(path)
+    try:
+        with open(path, "rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the name and the permissions.") from None
+
+
 def marked_encoding(data: bytes) -> str | None:
     """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
     for mark, encoding in _MARKS:

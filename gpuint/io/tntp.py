@@ -12,6 +12,7 @@ from gpuint.io import columns
 from gpuint.io.options import DIRECTION_OPTIONS, EdgeList, ReadOptions
 from gpuint.io.scalars import integer, real
 from gpuint.io.text import excerpt, lines
+from gpuint.model.details import ListedTexts
 from gpuint.model.network import COLUMNS, check_size
 
 _STANDARD = ("init_node", "term_node", "capacity", "length", "free_flow_time")
@@ -73,6 +74,10 @@ def parse(data: bytes, source: str, options: ReadOptions) -> EdgeList:
     zones = np.unique(ends[ends < file.declared("FIRST THRU NODE", -(2**62))]).tolist()
     more = {"directed": options.directed is not False, "geographic": options.geographic}
     edges = EdgeList(place, *ends.T, cost, extra.pop("evasion", None), zones=zones, columns=extra, **more)
+    further = enumerate(names[len(_STANDARD) :], len(_STANDARD))
+    edges.details.attributes = {
+        name: ListedTexts([row[k] if k < len(row) else "" for row in cells]) for k, name in further
+    }
     edges.provenance["declared_nodes"] = nodes
     if (count := file.declared("NUMBER OF ZONES", 0)) < (nodes or ends.max()):  # else every node is a real junction
         edges.centroids = np.unique(ends[ends <= count]).tolist()

@@ -14,12 +14,14 @@ from gpuint._errors import InputError, notify, warn
 from gpuint.io.demand import Demand, read_demand, zones_of
 from gpuint.io.evaders import Sketch, build_all
 from gpuint.io.options import ReadOptions
+from gpuint.io.positions import has_positions
 from gpuint.io.store import FilePath
 from gpuint.model.evaders import Evader, LeastRisk, Model
 from gpuint.model.labels import plain_id
 from gpuint.model.network import BaseNetwork, centroids, details, provenance, topology
+from gpuint.model.places import Near, Snapper
 from gpuint.model.problem import can_reach
-from gpuint.model.turns import BaseTurns
+from gpuint.model.turns import BaseTurns, turns_on
 
 Place = tuple[int, ...]
 """An origin's or a destination's nodes."""
@@ -33,14 +35,23 @@ def read_trips(
     top: int | None = None,
     reactive: bool = True,
     turns: BaseTurns | None = None,
+    matrix: str | None = None,
+    lookup: str | None = None,
 ) -> list[Evader]:
-    """Read a TNTP trips file, or a table of origin, destination and demand. The heaviest destination comes first.
+    """Read a TNTP trips file, a table of origin, destination and demand, a square table, or OMX.
 
+    Of an OMX file, ``matrix`` and ``lookup`` choose one of each. The heaviest destination comes first, and
     ``top`` keeps only that many. Trips that start at their destination or cannot reach it are dropped, with a warning;
     give the problem's ``turns`` for that too.
     Demand between zones, as in GMNS, is shared equally among their nodes, which the network's node file gives.
     """
-    sketches = trip_sketches(read_demand(path, ReadOptions()), network, top, isinstance(model, LeastRisk), turns)
+    sketches = trip_sketches(
+        read_demand(path, ReadOptions(), matrix, lookup),
+        network,
+        top,
+        isinstance(model, LeastRisk),
+        turns_on(network, turns),
+    )
     return build_all(sketches, network, model, reactive)
 
 
@@ -89,6 +100,37 @@ def _places(demand: Demand, network: BaseNetwork) -> dict[Any, Place]:
     return places
 
 
+def _settled(demand: Demand, network: BaseNetwork) -> Demand:
+    """A matrix is between zones if the network has those zones."""
+    zones, labels = zones_of(network), {label for trip in demand.trips for label in trip[:2]}
+    by_zone = bool(zones) and 2 * sum(plain_id(label) in zones for label in labels) > len(labels)
+    notify(
+        f"{demand.source}: rows are origins and columns destinations, by the ids of {'zones' if by_zone else 'nodes'}."
+    )
+    return demand._replace(between="zones" if by_zone else "nodes")
+
+
+def _snapped(demand: Demand, network: BaseNetwork, reaching: Callable[[int], Bools]) -> Demand:
+    """An origin without a route becomes its destination, and so is dropped later."""
+    snapper, labels, trips, groups = Snapper(network), topology(network).labels, list(demand.trips), defaultdict(list)
+
+    def checked(place: Any, role: str, row: int) -> Near | int:
+        try:
+            return place if isinstance(place, Near) and snapper.nearest(place, role) else labels.index(place, role)
+        except InputError as error:
+            raise InputError(f"{demand.where(row)}: {error}") from None
+
+    for row, (origin, destination, flow) in enumerate(demand.trips):
+        if flow:
+            groups[checked(destination, "target", row)].append((row, checked(origin, "source", row)))
+    for destination, origins in groups.items():
+        nodes, target = snapper.trip([origin for _, origin in origins], destination, reaching)
+        for (row, _), node in zip(origins, nodes, strict=True):
+            trips[row] = labels[target if node is None else node], labels[target], trips[row][2]
+    snapper.report()
+    return demand._replace(trips=trips)
+
+
 def _share_out(
     source: str, network: BaseNetwork, targets: Place, origins: dict[Place, float], reaching: Callable[[int], Bools]
 ) -> tuple[list[Sketch], float]:
@@ -108,12 +150,16 @@ def _share_out(
 def trip_sketches(
     demand: Demand, network: BaseNetwork, top: int | None, by_risk: bool, turns: BaseTurns | None
 ) -> list[Sketch]:
+    reaching = partial(can_reach, network, by_risk=by_risk, turns=turns)
+    if demand.trips and has_positions(demand.trips[0]):
+        demand = _snapped(demand, network, reaching)
+    elif demand.between == "either":
+        demand = _settled(demand, network)
     count, places = None if top is None else _checks.whole(top, "top", least=1), _places(demand, network)
     flows: dict[Place, dict[Place, float]] = defaultdict(lambda: defaultdict(float))
     for origin, destination, flow in demand.trips:
         if flow:
             flows[places[destination]][places[origin]] += flow
-    reaching = partial(can_reach, network, by_risk=by_risk, turns=turns)
     shared = [_share_out(demand.source, network, targets, origins, reaching) for targets, origins in flows.items()]
     found, dropped = [sketches for sketches, _ in shared if sketches], sum(lost for _, lost in shared)
     if not found:

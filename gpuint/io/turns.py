@@ -11,7 +11,7 @@ from gpuint.io import columns
 from gpuint.io.options import ReadOptions
 from gpuint.io.text import read_bytes
 from gpuint.model.network import BaseNetwork
-from gpuint.model.turns import BaseTurns, ListedTurn
+from gpuint.model.turns import BaseTurns, ListedTurn, turns_on
 
 if TYPE_CHECKING:
     from gpuint.io.table import Table
@@ -46,10 +46,10 @@ class Turns(BaseTurns):
         super().__init__(u_turn, () if table is None else tuple(_listed(table)), only_listed)
 
 
-def turns_for(network: BaseNetwork, u_turn: float | None, table: Any, only_listed: bool) -> Turns | None:
+def turns_for(network: BaseNetwork, u_turn: float | None, table: Any, only_listed: bool) -> BaseTurns | None:
     """From the flags, or the keys of a sweep."""
     if u_turn is None and table is None and not only_listed:
-        return None
+        return turns_on(network, None)
     return Turns(math.inf if u_turn is None else u_turn, table, only_listed=only_listed)
 
 

@@ -59,7 +59,7 @@ def orient(edges: EdgeList, table: Table, names: Names, options: ReadOptions, co
     if closed.any():
         cost = np.where(closed, np.inf, risk(np.clip(evasion, 0, 1)) if cost is None else cost)
     edges.arguments = tail, head, cost, evasion
-    edges.options["directed"] = ~two_way
+    edges.options["directed"], edges.turned = ~two_way, turned
     if backward is not None:
         edges.options["reverse_cost"] = np.where(two_way, backward, np.inf)
     counts = {"two-way": two_way, "turned round": turned, "closed": closed}

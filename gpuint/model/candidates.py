@@ -10,6 +10,7 @@ import numpy as np
 
 from gpuint._arrays import Bools, Floats, Ints, group
 from gpuint._errors import InputError, notify
+from gpuint.model.geography import described
 from gpuint.model.network import BaseNetwork, centroids, details, topology
 
 KINDS = ("edges", "roads", "nodes")
@@ -43,6 +44,11 @@ class Candidates:
             return self._road[arcs.edge]
         return arcs.head if self.kind == "nodes" else arcs.edge
 
+    @property
+    def of_edges(self) -> Ints:
+        """The candidate that each edge belongs to, unless they are nodes."""
+        return self._road if self.kind == "roads" else np.arange(self.count)
+
     @cached_property
     def members(self) -> tuple[Ints, Ints]:
         """``(ptr, arc)``: candidate ``c`` has the arcs ``arc[ptr[c]:ptr[c + 1]]``."""
@@ -63,6 +69,15 @@ class Candidates:
             return np.flatnonzero(self._road == candidate).tolist()
         entering = (self._topology.head == candidate) | ((self._topology.tail == candidate) & network.two_way)
         return np.flatnonzero(entering).tolist()
+
+    def described(self, chosen: list[int]) -> list[dict[str, Any]]:
+        """The ``name`` and the owner's ``id`` of each, or None."""
+        if self.kind == "edges" or not (details(self.network).names or details(self.network).ids):
+            return described(self.network, [[each] * (self.kind == "edges") for each in chosen], junctions=False)
+        owner = self._road if self.kind == "roads" else np.append(self._topology.tail, self._topology.head)
+        ptr, order = group(owner, self.count)
+        edges = [np.sort(order[ptr[each] : ptr[each + 1]] % self.network.n_edges).tolist() for each in chosen]
+        return described(self.network, edges, junctions=self.kind == "nodes")
 
     def label(self, candidate: int) -> Any:
         """A node's label, or the pair of labels at the ends of an edge or road."""

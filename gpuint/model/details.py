@@ -1,9 +1,13 @@
-"""What a file says of a network beyond what any value depends on."""
+"""What a file says of a network beyond its nodes and costs."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
 
 from gpuint._arrays import Bools, Ints
+from gpuint.model.shapes import Shapes
 
 
 class Texts(Protocol):
@@ -11,12 +15,52 @@ class Texts(Protocol):
 
     def at(self, rows: list[int]) -> list[str]: ...
 
+    def distinct(self) -> tuple[list[str], Ints]:
+        """The different texts, and which one each row has."""
+
+
+class ListedTexts(NamedTuple):
+    cells: Sequence[str]
+
+    def at(self, rows: list[int]) -> list[str]:
+        return [self.cells[row].strip() for row in rows]
+
+    def distinct(self) -> tuple[list[str], Ints]:
+        known: dict[str, int] = {}
+        rows = np.array([known.setdefault(self.cells[row].strip(), len(known)) for row in range(len(self.cells))])
+        return list(known), rows
+
+
+class TakenTexts(NamedTuple):
+    """Where edges are pieces of a file's rows."""
+
+    texts: Texts
+    rows: Ints
+
+    def at(self, rows: list[int]) -> list[str]:
+        return self.texts.at(self.rows[rows].tolist())
+
+    def distinct(self) -> tuple[list[str], Ints]:
+        cells, which = self.texts.distinct()
+        return cells, which[self.rows]
+
 
 @dataclass
 class Details:
-    """Readers fill this in. None of it enters the fingerprint."""
+    """Readers fill this in. None of it enters the network's fingerprint."""
 
     ids: Texts | None = None  # the owner's id of each edge
+    names: Texts | None = None
+    attributes: dict[str, Texts] = field(default_factory=dict)  # the columns that nothing else uses
     centroid: Bools | None = None  # [nodes]
     connector: Bools | None = None  # [edges]
     zone_nodes: dict[Any, Ints] = field(default_factory=dict)  # for demand by zone: where each zone's trips end
+    geometry: Shapes | Callable[[], Shapes | None] | None = None  # of each edge, drawn either way; or what decodes it
+    crs: str | None = None
+    made_up_nodes: bool = False  # whether the reader numbered them, so that only their positions identify them
+    restrictions: Ints | None = None  # [forbidden turns, 3] the edge in, the node, and the edge out
+
+    def shapes(self) -> Shapes | None:
+        if callable(self.geometry):
+            self.geometry = self.geometry()
+        return self.geometry

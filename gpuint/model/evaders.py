@@ -76,8 +76,9 @@ GUIDED_MODELS: dict[str, type[LeastCost | NonRetreating | LeastRisk]] = {
 class Evader(Immutable):
     """Walks from one of ``sources`` to ``target``.
 
-    ``sources`` is a list of equally likely labels, a mapping from label to share, or one label. ``weight`` is this
-    evader's share of the objective. With ``reactive=False`` it routes as if nothing were interdicted.
+    ``sources`` is a list of equally likely labels, a mapping from label to share, or one label; a :class:`Near`
+    can stand for any label. ``weight`` is this evader's share of the objective.
+    With ``reactive=False`` it routes as if nothing were interdicted.
 
     >>> Evader({"a": 3, "b": 1}, "t", LeastCost(0.5)).sources
     {'a': 0.75, 'b': 0.25}

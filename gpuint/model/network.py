@@ -15,9 +15,11 @@ from gpuint._arrays import Array, Bools, Floats, Ints, frozen
 from gpuint._errors import EdgeError, InputError, TooLargeError, warn
 from gpuint.model.arcs import Arcs
 from gpuint.model.coordinates import locate, looks_geographic
+from gpuint.model.crs import DEGREES
 from gpuint.model.details import Details
 from gpuint.model.identity import Immutable, digest
 from gpuint.model.labels import Labels, as_labels, number_nodes, plain_id
+from gpuint.model.shapes import node_positions
 
 MAX_EDGES = 200_000_000
 MAX_NODES = 200_000_000
@@ -178,14 +180,32 @@ class BaseNetwork(Immutable, ABC):
     @property
     def coordinates(self) -> Floats | None:
         """One ``(x, y)`` row for each node, NaN where unknown; or None."""
+        if self._xy is None and (shapes := self._details.shapes()) is not None and len(shapes.xy):
+            self._xy = frozen(node_positions(shapes.ends(), self._tail, self._head, self.n_nodes))
         return self._xy
+
+    @property
+    def crs(self) -> str | None:
+        """The system of the coordinates, such as ``"EPSG:4326"``, if one was stated."""
+        return self._details.crs
+
+    @property
+    def names(self) -> list[str] | None:
+        """The name of each edge's road, if the file has names."""
+        return None if self._details.names is None else self._details.names.at(list(range(self.n_edges)))
+
+    @property
+    def ids(self) -> list[str] | None:
+        """The file's own id of each edge, if it has any."""
+        return None if self._details.ids is None else self._details.ids.at(list(range(self.n_edges)))
 
     @property
     def geographic(self) -> bool:
         """Whether the coordinates are longitude and latitude."""
-        if self._xy is None or self._geographic is False:
+        if self.coordinates is None or self._geographic is False:
             return False
-        return looks_geographic(self._xy, stated=bool(self._geographic))
+        stated = bool(self._geographic or self.crs == DEGREES)
+        return (stated or self.crs is None) and looks_geographic(self.coordinates, stated=stated)
 
     def index(self, label: Hashable) -> int:
         """The number of the node with this label."""
@@ -256,14 +276,18 @@ def details(network: BaseNetwork) -> Details:
 
 def edges_by_id(network: BaseNetwork) -> dict[Any, list[int]]:
     """Empty if the network has no ids. Several edges can share one, as the pieces of a way do."""
-    ids, edges = details(network).ids, defaultdict(list)
-    for edge, own in enumerate(ids.at(list(range(network.n_edges))) if ids else ()):
+    edges = defaultdict(list)
+    for edge, own in enumerate(network.ids or ()):
         edges[plain_id(own)].append(edge)
     return dict(edges)
 
 
 def is_stated_geographic(network: BaseNetwork) -> bool:
-    return bool(network._geographic)  # noqa: SLF001
+    return bool(network._geographic or network.crs)  # noqa: SLF001
+
+
+def place_nodes(network: BaseNetwork, xy: Floats) -> None:
+    network._xy = frozen(xy)  # noqa: SLF001
 
 
 def topology(network: BaseNetwork) -> Topology:

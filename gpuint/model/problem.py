@@ -2,8 +2,9 @@
 
 import inspect
 import math
-from collections.abc import Hashable, Iterable, Mapping
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,9 @@ from gpuint.model.candidates import KINDS, Candidates
 from gpuint.model.evaders import Evader, FixedChain, LeastRisk
 from gpuint.model.identity import Immutable, digest
 from gpuint.model.network import BaseNetwork, edge_values, network_fingerprint, topology
-from gpuint.model.turns import BaseTurns, line_graph
+from gpuint.model.places import Near, Snapper
+from gpuint.model.protection import edges_where, nodes_within
+from gpuint.model.turns import BaseTurns, line_graph, turns_on
 
 OBJECTIVES = ("cost", "capture")
 _PRICES = (1e-280, 1e300)
@@ -49,7 +52,11 @@ class Problem(Immutable):
     ``objective`` is ``"cost"`` or ``"capture"``. ``interdict`` is ``"edges"``, ``"roads"`` or ``"nodes"``. ``price``
     is one number, one for each candidate, or a mapping from candidate number to price (1 for the rest).
     ``protected`` lists the candidates that may not be chosen, or is a boolean mask. ``protect_connectors`` adds the
-    centroid connectors, or among nodes the centroids. With :class:`Turns`, evaders remember the edge they came by.
+    centroid connectors, or among nodes the centroids. ``protect_where`` adds those with a value in a column of the
+    network's file, as in ``{"highway": ["motorway", "trunk"]}``. ``standoff`` adds those that touch a node within that
+    cost from a source or to a target.
+
+    With :class:`Turns`, evaders remember the edge they came by.
     """
 
     def __init__(
@@ -64,14 +71,16 @@ class Problem(Immutable):
         price: ArrayLike | Mapping[int, float] | None = None,
         protected: Iterable[int] | None = None,
         protect_connectors: bool = False,
+        protect_where: Mapping[str, Any] | None = None,
+        standoff: float | None = None,
         turns: BaseTurns | None = None,
     ) -> None:
         if not isinstance(network, BaseNetwork):
             raise InputError(f"Expected a Network, not {type(network).__name__}. See Network.from_networkx.")
         if not isinstance(turns, BaseTurns | None):
             raise InputError(f"Expected Turns, such as Turns(u_turn=math.inf), not {type(turns).__name__}.")
-        self.network, self.turns = network, turns
-        self.evaders = tuple(evaders) if isinstance(evaders, Iterable) else (evaders,)
+        self.network, self.turns = network, turns_on(network, turns)
+        self.evaders = _snapped(network, tuple(evaders) if isinstance(evaders, Iterable) else (evaders,), self.turns)
         self.objective = _checks.one_of(objective, "objective", OBJECTIVES)
         self.interdict = _checks.one_of(interdict, "kind of candidate", KINDS)
         self._candidates = Candidates(network, interdict)
@@ -85,8 +94,9 @@ class Problem(Immutable):
         self.price = self._prices(price)
         self.protect_connectors = bool(protect_connectors)
         self._listed = frozen(self._protection(protected))
-        self.protected = frozen(self._listed | self._candidates.connectors()) if protect_connectors else self._listed
-        self._indexed = _indexed(network, self.evaders, turns)
+        self.protect_where, self.standoff = protect_where, standoff
+        self._indexed = _indexed(network, self.evaders, self.turns)
+        self.protected = frozen(reduce(np.logical_or, self._protected_by_rules(), self._listed))
         self._derived: dict[str, Any] = {}
         given = {"penalty": penalty, "detection": detection, "price": price, "protected": protected}
         self._defaulted = [name for name, value in given.items() if value is None]
@@ -172,6 +182,21 @@ class Problem(Immutable):
             )
         return np.broadcast_to(frozen(array), count)
 
+    def _protected_by_rules(self) -> Iterator[Bools]:
+        if self.protect_connectors:
+            yield self._candidates.connectors()
+        if self.protect_where is not None:
+            yield self._candidates.highest(edges_where(self.network, self.protect_where), 0.0) > 0
+        if self.standoff is not None:
+            cost, shape = _checks.number(self.standoff, "The standoff"), topology(self.network)
+            sources, targets = [each.sources for each in self._indexed], [each.target for each in self._indexed]
+            near = nodes_within(self.network, cost, np.concatenate(sources), np.array(targets))
+            yield (
+                near
+                if self.interdict == "nodes"
+                else self._candidates.highest(near[shape.tail] | near[shape.head], 0.0) > 0
+            )
+
     def _protection(self, protected: Iterable[int] | None) -> Bools:
         mask = np.zeros(self.n_candidates, bool)
         if protected is None:
@@ -254,6 +279,30 @@ def fingerprint_with_lam(problem: Problem, lam: float | None) -> str:
         parts += [evader.reactive, *numbers]
     parts += [] if problem.turns is None else ["turns", line_graph(problem.network, problem.turns).fingerprint]
     return digest(network_fingerprint(problem.network), *parts)
+
+
+def _snapped(network: BaseNetwork, evaders: tuple[Evader, ...], turns: BaseTurns | None) -> tuple[Evader, ...]:
+    """With a node in place of each position."""
+    snapper, labels = Snapper(network), topology(network).labels
+
+    def snapped(old: Evader) -> Evader:
+        if not isinstance(old, Evader) or not any(isinstance(each, Near) for each in (old.target, *old.sources)):
+            return old
+        *places, end = (each if isinstance(each, Near) else labels.index(each) for each in (*old.sources, old.target))
+        reaching = partial(can_reach, network, by_risk=isinstance(old.model, LeastRisk), turns=turns)
+        (nodes, target), shares = snapper.trip(places, end, reaching), defaultdict[Any, float](float)
+        for (place, share), node in zip(old.sources.items(), nodes, strict=True):
+            if node is None or node == target:
+                problem = (
+                    "have no route between them, nor have any nodes near them" if node is None else "are the same node"
+                )
+                raise InputError(f"The source at {place} and the target at {old.target} {problem}. Move one of them.")
+            shares[labels[node]] += share
+        return Evader(shares, labels[target], old.model, old.weight, old.reactive)
+
+    result = tuple(map(snapped, evaders))
+    snapper.report()
+    return result
 
 
 def _indexed(network: BaseNetwork, evaders: tuple[Evader, ...], turns: BaseTurns | None) -> tuple[IndexedEvader, ...]:

@@ -36,10 +36,14 @@ def state_space(problem: Problem) -> StateSpace:
     return memory["space"]
 
 
+def plain_space(problem: Problem) -> StateSpace:
+    return StateSpace(topology(problem.network).arcs, candidates_of(problem), indexed_evaders(problem), None)
+
+
 def _build(problem: Problem) -> StateSpace:
-    roads, candidates, evaders = topology(problem.network).arcs, candidates_of(problem), indexed_evaders(problem)
+    roads, candidates, evaders, _ = plain = plain_space(problem)
     if problem.turns is None:
-        return StateSpace(roads, candidates, evaders, None)
+        return plain
     sources, targets = np.concatenate([each.sources for each in evaders]), np.array([each.target for each in evaders])
     states = States(roads, line_graph(problem.network, problem.turns), sources, targets)
     moved = (

@@ -14,7 +14,7 @@ from gpuint._errors import InputError
 from gpuint.model.arcs import Arcs
 from gpuint.model.identity import Immutable, digest
 from gpuint.model.labels import plain_id
-from gpuint.model.network import BaseNetwork, edges_by_id, topology
+from gpuint.model.network import BaseNetwork, details, edges_by_id, topology
 
 
 class ListedTurn(NamedTuple):
@@ -61,13 +61,15 @@ class LineGraph:
         before, after = expand(first, np.where(arcs.zone[arcs.head], first, arcs.out_ptr[arcs.head + 1]))
         u_turn = arcs.head[after] == arcs.tail[before]
         cost, own = np.where(u_turn, turns.u_turn, 0.0), _own_costs(network, turns, before, after)
+        barred = _restricted(network, before, after)
+        cost[barred] = np.inf
         cost[list(own)] = list(own.values())
         u_turn[list(own)] = False
         allowed = cost < np.inf
         self.before, self.after = before[allowed].astype(np.int32), after[allowed].astype(np.int32)
         self.cost: Floats = cost[allowed]
         self.pays_u_turn: Bools = u_turn[allowed]
-        self.can_cut_off = math.inf in own.values()  # a path that repeats no node has no U-turn
+        self.can_cut_off = barred.any() or math.inf in own.values()  # a path that repeats no node has no U-turn
 
     @cached_property
     def fingerprint(self) -> str:
@@ -96,6 +98,22 @@ def line_graph(network: BaseNetwork, turns: BaseTurns) -> LineGraph:
     if known is None or known[0] is not turns:
         known = memory["turns"] = turns, LineGraph(network, turns)
     return known[1]
+
+
+def turns_on(network: BaseNetwork, turns: BaseTurns | None) -> BaseTurns | None:
+    """A network that was read with its turn restrictions always has turns."""
+    if turns is not None or details(network).restrictions is None:
+        return turns
+    return topology(network).derived.setdefault("usual turns", BaseTurns(math.inf, (), False))
+
+
+def _restricted(network: BaseNetwork, before: Ints, after: Ints) -> Bools:
+    arcs, listed, barred = topology(network).arcs, details(network).restrictions, np.zeros(len(before), bool)
+    if listed is not None:
+        near, known = np.flatnonzero(np.isin(arcs.head[before], listed[:, 1])), set(map(tuple, listed.tolist()))
+        turns = np.column_stack([arcs.edge[before[near]], arcs.head[before[near]], arcs.edge[after[near]]])
+        barred[near] = [tuple(turn) in known for turn in turns.tolist()]
+    return barred
 
 
 def _own_costs(network: BaseNetwork, turns: BaseTurns, before: Ints, after: Ints) -> dict[int, float]:

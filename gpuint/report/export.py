@@ -1,81 +1,124 @@
-"""Results as CSV, GeoJSON, pandas frames and NetworkX graphs."""
+"""Results as CSV, GeoJSON, GeoPackage, pandas frames and NetworkX graphs."""
 
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gpuint._errors import InputError, warn
+from gpuint._arrays import Ints
+from gpuint.algorithms.record import LAZY_ABOVE_ARCS
 from gpuint.algorithms.result import Result
+from gpuint.analysis.rank import Merits, merits
 from gpuint.io import objects, store
 from gpuint.io.spreadsheet import write_candidates
-from gpuint.model.network import BaseNetwork, is_stated_geographic, topology
+from gpuint.model.geography import edge_texts
 from gpuint.model.problem import Problem, indexed_evaders
+from gpuint.report import layers
+from gpuint.report.layers import Layer
 from gpuint.report.traffic import Traffic
+from gpuint.solver.solver import Solver, engine_of
 
+_STEP_FIELDS = ("price", "gain", "value", "cut_off", "value_of_rest")
 _FAINTEST = 1e-6
 """Edges crossed less often than this are left out of GeoJSON."""
 
 
 def write_csv(result: Result, path: store.FilePath) -> None:
     """Write the plan, one row for each step. If it was cut short, a further column ``partial`` says why."""
-    fields = ("price", "gain", "value", "cut_off", "value_of_rest")
     mark = {} if result.complete else {"partial": result.stopped_by or "stopped early"}
-    write_candidates(path, result.interdict, "step", result.steps, {field: field for field in fields}, mark)
+    write_candidates(path, result.interdict, "step", result.steps, {field: field for field in _STEP_FIELDS}, mark)
 
 
 def to_pandas(problem: Problem, result: Result) -> Any:
     """The network's edges with ``traffic_before``, ``traffic_after``, the plan's ``step`` (or 0) and ``existing``."""
-    return problem.network.to_pandas().assign(**Traffic.of(problem, result).columns())
+    texts = edge_texts(problem.network, list(range(problem.network.n_edges)))
+    return problem.network.to_pandas().assign(**Traffic.of(problem, result).columns(), **texts)
 
 
 def to_networkx(problem: Problem, result: Result) -> Any:
     """The network as a multigraph, with the attributes of :func:`to_pandas` on its edges."""
-    return objects.to_networkx(problem.network, Traffic.of(problem, result).columns())
+    texts = {
+        field: np.array(cells, object)
+        for field, cells in edge_texts(problem.network, list(range(problem.network.n_edges))).items()
+    }
+    return objects.to_networkx(problem.network, Traffic.of(problem, result).columns() | texts)
 
 
-def require_degrees(network: BaseNetwork) -> None:
-    if not network.geographic:
-        has = "has none" if network.coordinates is None else "has coordinates that do not look like degrees"
-        raise InputError(
-            f"GeoJSON needs longitude and latitude, and this network {has}. Give them with --coordinates "
-            "(coordinates=); if they are degrees after all, add --lonlat (geographic=True)."
-        )
+def _roads(problem: Problem, traffic: Traffic, edges: Ints) -> Layer:
+    roles = {"role": np.where(traffic.step[edges] > 0, "plan", "traffic")}
+    figures = {name: column[edges] for name, column in traffic.columns().items()}
+    return layers.of_edges(problem.network, edges, roles, {"cost": problem.network.cost[edges]} | figures)
+
+
+def _places(problem: Problem) -> Layer:
+    evaders = indexed_evaders(problem)
+    sources, targets = (
+        np.unique(np.concatenate([each.sources for each in evaders])),
+        np.unique([each.target for each in evaders]),
+    )
+    roles = np.array(["source"] * len(sources) + ["target"] * len(targets))
+    return layers.of_nodes(problem.network, np.append(sources, targets), {"role": roles}, {})
+
+
+def _mark(result: Result) -> dict[str, Any]:
+    return {} if result.complete else {"complete": False, "partial": result.stopped_by or "stopped early"}
 
 
 def write_geojson(problem: Problem, result: Result, path: store.FilePath) -> None:
     """Write a line for each edge that has traffic or is interdicted, and a point for each source and target."""
-    network = problem.network
-    require_degrees(network)
-    xy, traffic = network.coordinates, Traffic.of(problem, result)
-    assert xy is not None
-    if not is_stated_geographic(network):
-        warn(
-            f"Nothing says that the coordinates are longitude and latitude. If they are not, {path} shows the network "
-            f"in the wrong place, at {np.nanmedian(xy[:, 0]):.1f}, {np.nanmedian(xy[:, 1]):.1f}. If they are, say so "
-            "with --lonlat (geographic=True)."
-        )
-    features = []
-
-    def add(nodes: list[int], properties: dict[str, Any]) -> None:
-        line = len(nodes) > 1
-        shape = {"type": "LineString" if line else "Point", "coordinates": xy[nodes] if line else xy[nodes[0]]}
-        features.append(
-            {"type": "Feature", "geometry": None if np.isnan(xy[nodes]).any() else shape, "properties": properties}
-        )
-
+    layers.check(problem.network, ".geojson")
+    traffic = Traffic.of(problem, result)
     busy = np.maximum(traffic.traffic_before, traffic.traffic_after) >= _FAINTEST
-    for edge in np.flatnonzero(busy | (traffic.step > 0) | traffic.existing).tolist():
-        source, target = network.edge(edge)
-        own = {"role": "plan" if traffic.step[edge] else "traffic", "edge": edge, "source": source, "target": target}
-        data = {name: column[edge] for name, column in traffic.columns().items()}
-        add([topology(network).tail[edge], topology(network).head[edge]], own | {"cost": network.cost[edge]} | data)
-    evaders = indexed_evaders(problem)
-    sources = [node for evader in evaders for node in evader.sources.tolist()]
-    for role, nodes in (("source", sources), ("target", [evader.target for evader in evaders])):
-        for node in sorted(set(nodes)):
-            add([node], {"role": role, "node": topology(network).labels[node]})
-    if unplaced := sum(feature["geometry"] is None for feature in features):
-        warn(f"{unplaced} features of {path} have no geometry, because their nodes have no coordinates.")
-    mark = {} if result.complete else {"complete": False, "partial": result.stopped_by or "stopped early"}
-    collection = {"type": "FeatureCollection", "format": store.FORMAT} | mark | {"features": features}
-    store.write_text(path, store.to_json(collection, indent=None) + "\n")
+    roads = _roads(problem, traffic, np.flatnonzero(busy | (traffic.step > 0) | traffic.existing))
+    layers.write_geojson(problem.network, [roads, _places(problem)], path, _mark(result))
+
+
+def write_geopackage(problem: Problem, result: Result, path: store.FilePath) -> None:
+    """Write the layers ``plan``, ``traffic`` with every edge, and ``places``, in the network's coordinate system."""
+    layers.check(problem.network, ".gpkg")
+    traffic, network, steps = Traffic.of(problem, result), problem.network, result.steps
+    step = np.array(
+        [k for k, each in enumerate(steps) for _ in ([0] if problem.interdict == "nodes" else each.edges)], int
+    )
+    figures = {name: np.array([getattr(each, name) for each in steps], float)[step] for name in _STEP_FIELDS}
+    if problem.interdict == "nodes":
+        plan = layers.of_nodes(network, np.array(result.plan, int), {"step": step + 1}, figures)
+    else:
+        plan = layers.of_edges(
+            network, np.array([edge for each in steps for edge in each.edges], int), {"step": step + 1}, figures
+        )
+    named = {"plan": plan, "traffic": _roads(problem, traffic, np.arange(network.n_edges)), "places": _places(problem)}
+    layers.write_geopackage(network, named, path, _mark(result))
+
+
+def write_ranking(solver: Solver, path: store.FilePath, by: str = "gain", plan: Iterable[int] = ()) -> None:
+    """Write every edge, or node, with its rank, its measure as for :func:`rank` and its traffic: .gpkg or .geojson."""
+    layers.check(solver.problem.network, Path(path).suffix)
+    write_merits(solver, merits(solver, by, plan), path)
+
+
+def write_merits(solver: Solver, found: Merits, path: store.FilePath) -> None:
+    """A gain that is infinite is left empty, so that a GIS can colour by the rest; ``cut_off`` tells of it."""
+    problem, engine, network = found.problem, engine_of(solver), found.problem.network
+    rank, existing = np.full(problem.n_candidates, np.nan), np.isin(np.arange(problem.n_candidates), found.plan)
+    rank[found.order] = np.arange(1, len(found.order) + 1)
+    figures = {"rank": rank, found.by: np.where(np.isinf(found.score), np.nan, found.score)}
+    figures |= {"cut_off": found.cut} if found.cut.any() else {}
+    if found.by != "betweenness" or network.n_edges <= LAZY_ABOVE_ARCS:
+        figures["traffic"] = engine.data.by_candidate(engine.traffic(found.plan))
+    figures |= {"protected": problem.protected, "existing": existing}
+    if problem.interdict == "nodes":
+        layer = layers.of_nodes(network, np.arange(network.n_nodes), {}, figures)
+    else:
+        owner = engine.candidates.of_edges
+        layer = layers.of_edges(
+            network,
+            np.arange(network.n_edges),
+            {"candidate": owner},
+            {name: column[owner] for name, column in figures.items()},
+        )
+    if Path(path).suffix.lower() == ".gpkg":
+        layers.write_geopackage(network, {"ranking": layer}, path, {})
+    else:
+        layers.write_geojson(network, [layer], path, {})

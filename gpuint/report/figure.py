@@ -5,6 +5,7 @@ from typing import Any
 
 from gpuint.algorithms.result import Result
 from gpuint.io.store import FilePath
+from gpuint.model.network import provenance
 from gpuint.model.problem import Problem
 from gpuint.report import canvas, words
 from gpuint.report.traffic import Traffic
@@ -31,6 +32,8 @@ def plot(problem: Problem, result: Result, path: FilePath | None = None) -> Any:
     after.legend(handles=chart.legend(), loc="upper center", bbox_to_anchor=(0.5, -0.01), ncols=3, frameon=False)
     _draw_curve(curve, result, PLAN)
     figure.suptitle(("" if result.complete else "Partial plan. ") + " ".join(words.summary(result)[:2]), size=13)
+    if credit := provenance(problem.network).get("credit"):
+        figure.text(0.995, 0.005, credit, ha="right", va="bottom", size=8, color="0.35")
     if path is not None:
         canvas.save(figure, path)
     return figure

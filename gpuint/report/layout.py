@@ -15,6 +15,12 @@ _REFINEMENTS = 200
 """Refining is quadratic in the nodes; these keep it to about a second."""
 
 
+def stretch(network: BaseNetwork) -> Floats:
+    """What gives its coordinates their true proportions."""
+    latitude = np.nanmean(np.asarray(network.coordinates)[:, 1]) if network.geographic else 0.0
+    return np.array([math.cos(math.radians(latitude)), 1.0])
+
+
 def positions(network: BaseNetwork) -> Floats:
     """The network's coordinates at true proportions, or else a layout in which distances resemble hop counts."""
     size = (network.n_nodes, network.n_nodes)
@@ -22,9 +28,7 @@ def positions(network: BaseNetwork) -> Floats:
     links = ((links + links.T) > 0).astype(np.float64)
     if network.coordinates is None:
         return _lay_out(links)
-    xy = network.coordinates.copy()
-    if network.geographic:
-        xy[:, 0] *= math.cos(math.radians(np.nanmean(xy[:, 1])))
+    xy = network.coordinates * stretch(network)
     missing = np.isnan(xy[:, 0])
     if missing.any():  # such a node sits on the nearest one that has a place
         nearest = csgraph.dijkstra(links, indices=np.flatnonzero(~missing), min_only=True, return_predecessors=True)[2]

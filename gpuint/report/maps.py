@@ -1,5 +1,6 @@
 """One map of a network with its traffic, sources, targets and plan."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from gpuint._arrays import Floats
-from gpuint.model.network import topology
+from gpuint._arrays import Floats, Ints
+from gpuint.model.geography import edge_shapes
+from gpuint.model.network import details, topology
 from gpuint.model.problem import Problem, indexed_evaders
-from gpuint.report.layout import positions
+from gpuint.model.shapes import Shapes
+from gpuint.report.layout import positions, stretch
 from gpuint.report.traffic import Traffic
 from gpuint.report.words import printable
 
@@ -51,11 +54,29 @@ class Map:
         focus = self._xy if np.isnan(focus).all() else focus
         low, high = np.nanmin(focus, axis=0), np.nanmax(focus, axis=0)
         self._centre, self._reach = (low + high) / 2, 0.56 * (float((high - low).max()) or 1.0)
+        self._aside = np.zeros((network.n_edges if network.n_edges <= 2_000 else 0, 2))
         if network.directed and network.n_edges <= 2_000:  # keep right, so that both directions show
             along = self._lines[:, 1] - self._lines[:, 0]
             right = along[:, ::-1] * [1, -1] / np.maximum(np.hypot(*along.T), 1e-300)[:, None]
             right[network.two_way] = 0.0
-            self._lines = self._lines + (right * self._reach * (0.012 if self._small else 0.006))[:, None]
+            self._aside = right * self._reach * (0.012 if self._small else 0.006)
+            self._lines = self._lines + self._aside[:, None]
+        self._curved = network.coordinates is not None and details(network).shapes() is not None
+
+    def _shapes(self, edges: Ints) -> Shapes:
+        shapes = edge_shapes(self._network, edges)
+        aside = np.repeat(self._aside[edges], shapes.sizes, axis=0) if len(self._aside) else 0.0
+        return shapes._replace(xy=shapes.xy * stretch(self._network) + aside)
+
+    def _drawn(self, edges: Ints) -> Any:
+        """A line for each edge, with a gap between its parts."""
+        if not self._curved:
+            return self._lines[edges]
+        ptr, xy, starts = self._shapes(edges)
+        return [
+            np.insert(xy[a:b], np.flatnonzero(starts[a:b])[1:], np.nan, 0) if b - a > 3 else xy[a:b]
+            for a, b in pairwise(ptr.tolist())
+        ]
 
     def draw(self, axes: Any, title: str, visits: Floats, spots: Floats | None) -> None:
         """``spots`` are where the plan's numbers point; without them the plan is left out."""
@@ -63,8 +84,8 @@ class Map:
         axes.set_xlim(self._centre[0] - self._reach, self._centre[0] + self._reach)
         axes.set_ylim(self._centre[1] - self._reach, self._centre[1] + self._reach)
         axes.spines[:].set_color("0.85")
-        seen = self._lines[(np.abs(self._lines - self._centre) < 1.3 * self._reach).all(axis=2).any(axis=1)]
-        seen = seen[:: len(seen) // _BACKGROUND_EDGES + 1]
+        near = np.flatnonzero((np.abs(self._lines - self._centre) < 1.3 * self._reach).all(axis=2).any(axis=1))
+        seen = self._drawn(near[:: len(near) // _BACKGROUND_EDGES + 1])
         raster, thin = len(seen) > _VECTOR_EDGES, len(seen) > 2_000
         axes.add_collection(LineCollection(seen, colors="0.84", linewidths=0.35 if thin else 0.7, rasterized=raster))
         busy = np.argsort(visits)[-_TRAFFIC_EDGES:]
@@ -72,13 +93,15 @@ class Map:
         share = np.asarray(self.scale(visits[busy]))
         widths = 0.3 + (3.2 if thin else 4.5) * share
         style: dict[str, Any] = {"capstyle": "round", "zorder": 2, "rasterized": len(busy) > _VECTOR_EDGES}
-        axes.add_collection(LineCollection(self._lines[busy], colors=COLOURS(share), linewidths=widths, **style))
+        axes.add_collection(LineCollection(self._drawn(busy), colors=COLOURS(share), linewidths=widths, **style))
         marked = [(self._traffic.existing, EXISTING)] + [(self._traffic.step > 0, PLAN)] * (
             spots is not None and not self._nodes
         )
         for edges, colour in marked:
             axes.add_collection(
-                LineCollection(self._lines[edges], colors=colour, linewidths=3, capstyle="round", zorder=3)
+                LineCollection(
+                    self._drawn(np.flatnonzero(edges)), colors=colour, linewidths=3, capstyle="round", zorder=3
+                )
             )
         self._draw_nodes(axes)
         if spots is not None:
@@ -89,13 +112,14 @@ class Map:
         if self._nodes:
             return self._xy[list(plan)]
         edges = [int(np.argmax(self._traffic.step == k + 1)) for k in range(len(plan))]
-        return self._lines[edges].mean(axis=1)
+        return self._shapes(np.array(edges, int)).middles() if self._curved else self._lines[edges].mean(axis=1)
 
     def _draw_nodes(self, axes: Any) -> None:
         crowded = len(self._sources) + len(self._targets) > 40
         size, common = 14 if crowded and not self._small else 55, {"edgecolors": "black", "linewidths": 0.6}
         if self._small:
             axes.scatter(*self._xy.T, s=10, c="0.45", zorder=4)
+        if self._small and not details(self._network).made_up_nodes:
             self._name_nodes(axes)
         axes.scatter(*self._xy[self._sources].T, s=size, c=SOURCE, zorder=5, **common)
         axes.scatter(*self._xy[self._targets].T, s=3.5 * size, c=TARGET, marker="*", zorder=5, **common)

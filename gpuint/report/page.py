@@ -1,6 +1,7 @@
 """A report as one HTML file that needs nothing else."""
 
 import base64
+from hashlib import sha256
 from html import escape
 from pathlib import Path
 from string import Template
@@ -8,8 +9,9 @@ from string import Template
 from gpuint.algorithms.result import Result
 from gpuint.io import store
 from gpuint.model.problem import Problem
-from gpuint.report import canvas, words
+from gpuint.report import canvas, interactive, words
 from gpuint.report.figure import plot
+from gpuint.solver.solver import require_problem
 
 _PAGE = Template("""<!doctype html>
 <html lang="en">
@@ -17,25 +19,24 @@ _PAGE = Template("""<!doctype html>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="gpuint-format" content="$format">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; $allowed">
 <title>$title</title>
 <style>
+$style
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white; max-width: 82rem; margin: 2rem auto;
        padding: 0 1rem; overflow-wrap: anywhere }
-img { width: 100%; height: auto }
+.picture { width: 100%; height: auto }
 table { border-collapse: collapse }
 th, td { padding: .3rem .9rem; border-bottom: 1px solid #ddd; text-align: left; vertical-align: top }
 th { white-space: nowrap }
-.plan, .figures { overflow-x: auto }
-.plan :is(th, td):not(:nth-child(2)), .figures :is(th, td) {
-  text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap }
+.figures { overflow-x: auto; overflow-wrap: normal }
+.figures :is(th, td):not(.text) { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap }
 </style>
 </head>
 <body>
 <h1>$title</h1>
 <p>$summary</p>
-<img alt="Maps of the traffic before and after the plan, and its value against the budget"
-     src="data:image/png;base64,$picture">
+$map
 <h2>Plan</h2>
 $plan
 $sensitivity
@@ -43,33 +44,56 @@ $sensitivity
 <table>
 $settings
 </table>
+$scripts
 </body>
 </html>
 """)
 
 
-def _table(heading: list[str], rows: list[list[str]], kind: str = "plan") -> str:
-    head = "".join(f'<th scope="col">{escape(name)}</th>' for name in heading)
-    body = "\n".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
-    return f'<div class="{kind}"><table>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody>\n</table></div>'
+def _table(heading: list[str], rows: list[list[str]]) -> str:
+    kinds = [' class="text"' * (name in words.TEXT_COLUMNS) for name in heading]
+    head = "".join(f'<th scope="col"{kind}>{escape(name)}</th>' for name, kind in zip(heading, kinds, strict=True))
+    cells = ("".join(f"<td{kind}>{escape(cell)}</td>" for cell, kind in zip(row, kinds, strict=True)) for row in rows)
+    body = "\n".join(f"<tr>{each}</tr>" for each in cells)
+    return f'<div class="figures"><table>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody>\n</table></div>'
+
+
+def _picture(problem: Problem, result: Result) -> interactive.Parts:
+    picture = base64.b64encode(canvas.render(plot(problem, result), "png")).decode()
+    text = "Maps of the traffic before and after the plan, and its value against the budget"
+    return interactive.Parts(f'<img class="picture" alt="{text}" src="data:image/png;base64,{picture}">', "", [])
+
+
+def _allowed(scripts: list[str]) -> str:
+    """Only these very scripts may run, and only the base map may be fetched."""
+    digests = " ".join(f"'sha256-{base64.b64encode(sha256(each.encode()).digest()).decode()}'" for each in scripts)
+    return f"img-src data: https://tile.openstreetmap.org; script-src {digests}" if scripts else "img-src data:"
 
 
 def _sensitivity(result: Result) -> str:
     if not result.sensitivity:
         return ""
     sentences = "<br>".join(map(escape, words.sensitivity_summary(result)))
-    return f"<h2>If lam is different</h2>\n<p>{sentences}</p>\n{_table(*words.sensitivity_table(result), 'figures')}"
+    return f"<h2>If lam is different</h2>\n<p>{sentences}</p>\n{_table(*words.sensitivity_table(result))}"
 
 
-def write_report(problem: Problem, result: Result, path: store.FilePath) -> None:
-    """Write the picture of :func:`plot`, the plan and the settings as one HTML file that works offline."""
-    picture = canvas.render(plot(problem, result), "png")
+def write_report(problem: Problem, result: Result, path: store.FilePath, *, static: bool = False) -> None:
+    """Write a map, the plan and the settings as one HTML file that works offline.
+
+    The map is interactive if the network has coordinates and the extra ``gis`` is installed. Otherwise, or if
+    ``static``, it is the picture of :func:`plot`, and the page has no script.
+    """
+    require_problem(problem)
+    drawn = (_picture if static or not interactive.is_possible(problem.network) else interactive.parts)(problem, result)
     file = result.inputs["network"].get("file")
     page = _PAGE.substitute(
         format=store.FORMAT,
         title=escape(words.printable(f"Interdiction plan for {Path(file).name}" if file else "Interdiction plan")),
         summary="<br>".join(map(escape, words.summary(result))),
-        picture=base64.b64encode(picture).decode(),
+        map=drawn.html,
+        style=drawn.style,
+        allowed=_allowed(drawn.scripts),
+        scripts="\n".join(f"<script>{script}</script>" for script in drawn.scripts),
         plan=_table(*words.plan_table(result)),
         sensitivity=_sensitivity(result),
         settings="\n".join(

@@ -12,6 +12,22 @@ from gpuint.model.problem import Problem, mixture, problem_fingerprint
 from gpuint.solver.solver import Solver, require_problem
 
 
+def solver_for(problem: Problem, result: Result) -> Solver:
+    require_problem(problem)
+    if (
+        isinstance(result, Result)
+        and result.sensitivity
+        and result.inputs["fingerprint"] != problem_fingerprint(problem)
+    ):
+        problem = mixture(problem, [(case.lam, case.weight) for case in result.sensitivity])
+    if not isinstance(result, Result) or result.inputs["fingerprint"] != problem_fingerprint(problem):
+        raise InputError(
+            "The result belongs to another problem. Carry its plan over with gpuint.evaluate(problem, "
+            f"gpuint.find_plan(problem, result)).{old_reading_hint(problem.network, 'it')}"
+        )
+    return Solver(problem, "numpy" if result.backend == "numpy" else "auto")
+
+
 class Traffic(NamedTuple):
     """One entry for each edge."""
 
@@ -22,19 +38,7 @@ class Traffic(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, result: Result) -> "Traffic":
-        require_problem(problem)
-        if (
-            isinstance(result, Result)
-            and result.sensitivity
-            and result.inputs["fingerprint"] != problem_fingerprint(problem)
-        ):
-            problem = mixture(problem, [(case.lam, case.weight) for case in result.sensitivity])
-        if not isinstance(result, Result) or result.inputs["fingerprint"] != problem_fingerprint(problem):
-            raise InputError(
-                "The result belongs to another problem. Carry its plan over with gpuint.evaluate(problem, "
-                f"gpuint.find_plan(problem, result)).{old_reading_hint(problem.network, 'it')}"
-            )
-        solver = Solver(problem, "numpy" if result.backend == "numpy" else "auto")
+        solver = solver_for(problem, result)
         step, existing = np.zeros(problem.network.n_edges, int), np.zeros(problem.network.n_edges, bool)
         for number, member in reversed(list(enumerate(result.steps, 1))):
             step[list(member.edges)] = number

@@ -1,12 +1,14 @@
 """How labels, numbers and results are worded, the same in the terminal, the picture and the page."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
-from gpuint.algorithms.result import Result
+from gpuint.algorithms.result import Result, known_texts
 from gpuint.io.text import printable as printable
 from gpuint.model.network import kind_of_edges
 
+TEXT_COLUMNS = ("Edge", "Road", "Node", "Name", "Id")
 _EVADERS_LISTED = 8
 _SOURCES_LISTED = 8
 
@@ -32,6 +34,13 @@ def objective(name: str) -> str:
     return "Expected cost" if name == "cost" else "Chance of capture"
 
 
+def text_columns(entries: Sequence[Any]) -> dict[str, list[str]]:
+    return {
+        field.capitalize(): [printable(getattr(each, field) or "") for each in entries]
+        for field in known_texts(entries)
+    }
+
+
 def plan_table(result: Result) -> tuple[list[str], list[list[str]]]:
     """The heading and rows of a plan, with only the columns that say something."""
     steps, inputs = result.steps, result.inputs
@@ -42,6 +51,7 @@ def plan_table(result: Result) -> tuple[list[str], list[list[str]]]:
     columns = {
         "Step": [str(k + 1) for k in range(len(steps))],
         result.interdict[:-1].capitalize(): names,
+        **text_columns(steps),
         "Number": [str(step.index) for step in steps],
     }
     if any(step.price != 1 for step in steps):
@@ -100,7 +110,11 @@ def sensitivity_summary(result: Result) -> list[str]:
             else f"This plan keeps at least {share:.1f}% of the gain of a plan made for one value alone; least at {at}."
         )
     if (common := result.in_every_plan) is not None:
-        names = [row[1] for step, row in zip(result.steps, plan_table(result)[1], strict=True) if step.index in common]
+        names = [
+            f"{printable(step.name)} ({row[1]})" if step.name else row[1]
+            for step, row in zip(result.steps, plan_table(result)[1], strict=True)
+            if step.index in common
+        ]
         lines.append(f"In every plan: {'; '.join(names) or 'none of these ' + result.interdict}.")
     if not all(case.own_complete for case in cases):
         lines.append("Some plans for one value were cut short or not made, so the comparison may flatter this one.")
@@ -181,6 +195,11 @@ def settings(result: Result) -> list[tuple[str, str]]:
     rows += [(name.capitalize(), _range(inputs[name])) for name in ("penalty", "detection", "price")]
     rows += [("Budget", number(result.budget)), ("Algorithm", result.algorithm), ("Backend", result.backend)]
     optional = {"Already in place": _some(list(result.existing)), "Protected": _some(inputs["protected"])}
+    optional["Protected where"] = "; ".join(
+        f"{name} is {value}" for name, value in inputs.get("protect_where", {}).items()
+    )
+    optional["Standoff"] = number(inputs["standoff"]) if "standoff" in inputs else ""
+    optional["Map data"] = network.get("credit", "")
     optional |= {
         name.replace("_", " ").capitalize(): inputs[name] for name in ("spend_all", "keep_connected", "time_limit")
     }

@@ -105,7 +105,7 @@ def _solve(
 
     behaviour = Behaviour(settings["model"], point.lam, point.detour, settings["reactive"])
     means = {"penalty": point.penalty, "detection": point.detection, "turns": job.turns} | {
-        key: settings[key] for key in ("objective", "interdict", "protect_connectors")
+        key: settings[key] for key in ("objective", "interdict", "protect_connectors", "protect_where", "standoff")
     }
     problem = make_problem(network, job.sketches, behaviour, find_lam, **means)
     options = Options(
@@ -116,7 +116,7 @@ def _solve(
             Planner(engine, options, journal),
             point.algorithm,
             cut_short=LAM_CUT_SHORT in journal.entries,
-            before=count if job.counts_u_turns else None,
+            look=count if job.counts_u_turns else None,
         )
         _ = result.baseline, result.value  # the table needs both, even where they are computed only on demand
     return result.to_dict(), u_turns[-1]

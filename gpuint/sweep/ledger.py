@@ -11,10 +11,11 @@ from gpuint.algorithms.u_turns import mention_u_turns
 from gpuint.io.evaders import Sketch
 from gpuint.io.spreadsheet import write_rows
 from gpuint.model.candidates import Candidates, mention_connectors
+from gpuint.model.network import details
 from gpuint.solver.monitor import Progress
 from gpuint.sweep.folder import Folder
 from gpuint.sweep.job import Done, Job, Point
-from gpuint.sweep.outcome import COLUMNS, Sweep, make_row
+from gpuint.sweep.outcome import Sweep, make_row
 from gpuint.sweep.spec import Spec
 
 
@@ -41,10 +42,11 @@ class Ledger:
         self._entries: dict[str, Entries] = {}
         self._rows, self._mentioned = {}, set[str]()
         self._counts_u_turns = True  # until they have been mentioned once
+        self._named = any(details(each).names or details(each).ids for each in spec.networks.values())
         self.waiting: dict[str, list[Point]] = defaultdict(list)
         for point in grid(spec):
             result = folder.finished(point.run)
-            self._rows[point.run] = make_row(point, spec.settings["objective"], result, None)
+            self._rows[point.run] = make_row(point, spec.settings["objective"], result, None, self._named)
             if result is None:
                 self.waiting[point.series].append(point)
         for points in self.waiting.values():  # the largest budget runs first, and its steps serve the others
@@ -102,12 +104,12 @@ class Ledger:
         if result is not None and point.network not in self._mentioned:
             candidates = Candidates(self.spec.networks[point.network], result.interdict)
             self._mentioned |= {point.network} if mention_connectors(candidates, result.plan, "chosen") else set()
-        self._rows[point.run] = make_row(point, self.spec.settings["objective"], result, done.error)
+        self._rows[point.run] = make_row(point, self.spec.settings["objective"], result, done.error, self._named)
         self._counts_u_turns = self._counts_u_turns and not mention_u_turns(done.u_turns)
         self._done += 1
         self._tell()
 
     def write_table(self) -> Sweep:
         rows = list(self._rows.values())
-        write_rows(self._folder.table, COLUMNS, (row.values() for row in rows))
+        write_rows(self._folder.table, list(rows[0]), (row.values() for row in rows))
         return Sweep(self._folder.table, rows)

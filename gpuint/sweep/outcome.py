@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gpuint.algorithms.result import Result
+from gpuint.algorithms.result import Result, known_texts
 from gpuint.io.store import FORMAT, FilePath
 from gpuint.report import canvas
 from gpuint.report.curves import plot_curves
@@ -32,7 +32,7 @@ class Sweep:
     def to_pandas(self) -> Any:
         import pandas as pd
 
-        return pd.DataFrame(self.rows, columns=list(COLUMNS))
+        return pd.DataFrame(self.rows, columns=list(self.rows[0]))
 
     def plot(self, path: FilePath | None = None) -> Any:
         """Draw value against budget and return the Matplotlib figure. With ``path``, save it too."""
@@ -42,12 +42,17 @@ class Sweep:
         return figure
 
 
-def make_row(point: Point, objective: str, result: Result | None, error: str | None) -> dict[str, Any]:
+def make_row(point: Point, objective: str, result: Result | None, error: str | None, named: bool) -> dict[str, Any]:
+    """If ``named``, it ends with the names and the ids of the plan's members."""
     status = "ok" if result else "failed" if error else "pending"
     known = point._asdict() | {"objective": objective, "status": status, "error": error, "format": FORMAT}
     if result:
         known |= {name: getattr(result, name) for name in _MEASURES} | {"plan": " ".join(map(str, result.plan))}
+        known |= {
+            f"plan_{field}s": " | ".join(getattr(step, field) or "" for step in result.steps)
+            for field in known_texts(result.steps)
+        }
         lams = {float(evader["lam"]) for evader in result.inputs["evaders"] if "lam" in evader}
         if point.lam is None and len(lams) == 1:
             known["lam"] = lams.pop()
-    return {name: known.get(name) for name in COLUMNS}
+    return {name: known.get(name) for name in COLUMNS + ("plan_names", "plan_ids") * named}

@@ -1,7 +1,7 @@
 """Reading and checking a sweep's spec."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from gpuint import _checks
 from gpuint._errors import GpuintError, InputError, warn
 from gpuint.algorithms.solve import ALGORITHMS
-from gpuint.io import store
+from gpuint.io import positions, store
 from gpuint.io.demand import read_demand, zones_of
 from gpuint.io.evaders import MODELS, Sketch, as_number, from_tables, sketches_in
 from gpuint.io.options import ReadOptions
@@ -22,8 +22,9 @@ from gpuint.io.trips import trip_sketches
 from gpuint.io.turns import turns_for
 from gpuint.model.candidates import KINDS
 from gpuint.model.identity import digest
-from gpuint.model.network import OLD_READING, BaseNetwork, network_fingerprint, provenance
+from gpuint.model.network import OLD_READING, BaseNetwork, details, network_fingerprint, provenance
 from gpuint.model.problem import OBJECTIVES
+from gpuint.model.protection import edges_where
 from gpuint.model.turns import BaseTurns
 
 Check = Callable[[Any, str], Any]
@@ -33,6 +34,12 @@ def _flag(value: Any, name: str) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, not {value!r}.")
     return value
+
+
+def _table(value: Any, name: str) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f'{name} must be a table like {{ highway = "motorway" }}, not {value!r}.')
+    return dict(value)
 
 
 # Each key's default and check. An axis takes a list; a setting takes one value.
@@ -52,14 +59,30 @@ _SETTINGS: dict[str, tuple[Any, Check]] = {
     "spend_all": (False, _flag),
     "keep_connected": (False, _flag),
     "protect_connectors": (False, _flag),
+    "protect_where": (None, _table),
+    "standoff": (None, _checks.number),
     "u_turn": (None, lambda value, name: _checks.number(as_number(value), name, infinite=True)),
     "only_listed_turns": (False, _flag),
     "seed": (0, _checks.whole),
     "time_limit": (None, partial(_checks.number, positive=True)),
 }
-_STORED_IF_SET = ("protect_connectors", "u_turn", "only_listed_turns")
+_STORED_IF_SET = ("protect_connectors", "protect_where", "standoff", "u_turn", "only_listed_turns")
 """A folder without them in its identity has their defaults."""
-_SCENARIO_KEYS = ("name", "networks", "sources", "target", "evader", "evaders", "trips", "top")
+_SCENARIO_KEYS = (
+    "name",
+    "networks",
+    "sources",
+    "target",
+    "evader",
+    "evaders",
+    "trips",
+    "top",
+    "source_near",
+    "target_near",
+    "snap_within",
+    "matrix",
+    "lookup",
+)
 
 
 class Scenario(NamedTuple):
@@ -85,10 +108,16 @@ class Spec:
         }
         if settings.get("protect_connectors"):
             settings["protect_connectors"] = [digest(network.connectors) for network in self.networks.values()]
+        if "protect_where" in settings:
+            settings["protect_where"] = [
+                digest(edges_where(each, settings["protect_where"])) for each in self.networks.values()
+            ]
         parts = self.axes | settings | {"networks": list(self.networks), "scenarios": list(self.scenarios)}
         parts |= {f"network {name}": network_fingerprint(network) for name, network in self.networks.items()}
         parts |= {f"scenario {name}": [each.networks, each.fingerprint] for name, each in self.scenarios.items()}
         parts |= {f"turns {name}": digest(each.table) for name, each in self.turns.items() if each and each.table}
+        restrictions = {name: details(network).restrictions for name, network in self.networks.items()}
+        parts |= {f"restrictions {name}": digest(each) for name, each in restrictions.items() if each is not None}
         return store.plain(parts)
 
     def as_stored(self, identity: dict[str, Any], folder: Path) -> "Spec":
@@ -173,22 +202,37 @@ def _scenario(
     table: dict[str, Any], where: str, folder: Path, networks: dict[str, BaseNetwork], model: str
 ) -> Scenario:
     _checks.known_keys(table, _SCENARIO_KEYS, where)
+    table, within = positions.in_record(table, where), table.get("snap_within")
     forms = [form for form in ("sources", "evader", "evaders", "trips") if form in table]
     if len(forms) != 1 or ("target" in table) != ("sources" in table) or ("top" in table and "trips" not in table):
         raise InputError(f"{where} needs one of: sources and target, [[scenario.evader]], evaders, or trips (and top).")
     chosen = _axis(
         table.get("networks", list(networks)), f"network in {where}", partial(_checks.one_of, options=networks)
     )
+
+    def placed(places: Iterable[Any]) -> list[str]:
+        """What positions snap to depends on the coordinates."""
+        return [
+            digest(networks[name].coordinates, networks[name].crs, within)
+            for name in chosen
+            if positions.has_positions(places)
+        ]
+
     if "trips" in table:
         path, top = _path(table["trips"], folder, f"{where}: trips"), table.get("top")
-        demand, zones = cache(partial(read_demand, path, ReadOptions())), []
+        within_file = [table[key] for key in ("matrix", "lookup") if key in table]
+        demand, more = (
+            cache(lambda: read_demand(path, ReadOptions(), table.get("matrix"), table.get("lookup")).limited(within)),
+            [],
+        )
         with suppress(GpuintError):  # a bad table fails its own runs, and not the sweep
-            if demand().between == "zones":
-                zones = [store.to_json(zones_of(networks[name]), None) for name in chosen]
+            more = placed(demand().trips[0] if demand().trips else ())
+            if demand().between in ("zones", "either"):
+                more = [store.to_json(zones_of(networks[name]), None) for name in chosen]
         return Scenario(
             chosen,
             lambda network, turns: trip_sketches(demand(), network, top, model == "least-risk", turns),
-            digest(read_bytes(path), top, *zones),
+            digest(read_bytes(path), top, *more, *within_file),
         )
     if isinstance(table.get("evaders"), str | os.PathLike):
         sketches = sketches_in(folder / table["evaders"], ReadOptions())
@@ -196,4 +240,12 @@ def _scenario(
         sketches = [Sketch(where, table["sources"], table["target"])]
     else:
         sketches = from_tables(tables(table, forms[0], where), where)
-    return Scenario(chosen, lambda *_: sketches, digest(store.to_json([sketch[1:] for sketch in sketches], None)))
+    places = [
+        place
+        for each in sketches
+        for place in (each.target, *(each.sources if isinstance(each.sources, list | dict) else ()))
+    ]
+    described = store.to_json([sketch[1:] for sketch in sketches], None)
+    return Scenario(
+        chosen, lambda *_: [sketch.limited(within) for sketch in sketches], digest(described, *placed(places))
+    )

@@ -142,7 +142,7 @@ def test_evaders_from_files_and_a_fixed_chain(tmp_path):
         ([*SHARP, "--algorithm", "best"], "Choose from"),
         ([*SHARP, "--existing", "Mill"], "candidate numbers"),
         ([*SHARP, "--protect-at", "Mill,Harbour"], "No edge leads from"),
-        ([*SHARP, "--out", "plan.txt"], r"\.json, \.csv or \.geojson"),
+        ([*SHARP, "--out", "plan.txt"], r"\.json, \.csv, \.geojson or \.gpkg"),
         ([*SHARP, "--out", "plan.geojson"], "longitude and latitude"),
         ([*SHARP, "--out", ROADS], "would be overwritten"),
         ([*SHARP, "--plot", "no/such/folder.png"], "Cannot write"),
@@ -191,7 +191,8 @@ def test_an_interrupt_prints_the_plan_so_far(tmp_path, sent):
         child.send_signal(getattr(signal, sent))
         out, err = child.communicate(timeout=60)
     found = json.loads(out)
-    assert (child.returncode, err, found["complete"]) == (128 + getattr(signal, sent), "Interrupted.\n", False)
+    assert (child.returncode, found["complete"]) == (128 + getattr(signal, sent), False)
+    assert [line for line in err.splitlines() if "U-turns" not in line] == ["Interrupted."]
     assert len(found["plan"]) >= 2
     assert found["value"] > found["baseline"]
 

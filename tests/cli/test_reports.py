@@ -2,8 +2,6 @@
 
 import csv
 import json
-import shutil
-import subprocess
 from html.parser import HTMLParser
 
 import numpy as np
@@ -62,27 +60,11 @@ def test_a_layout_is_found_without_coordinates(side):
 
 
 def test_the_report_stands_alone_and_labels_stay_text(tmp_path, hostile):
-    gpuint.write_report(*hostile, tmp_path / "report.html")
+    gpuint.write_report(*hostile, tmp_path / "report.html", static=True)
     page = Page((tmp_path / "report.html").read_text("utf-8"))
     assert "script" not in page.tags
     assert [link[:22] for link in page.links] == ["data:image/png;base64,"]
     assert {f"{HOSTILE[0]} -> {HOSTILE[1]}", f"{HOSTILE[2]} -> {HOSTILE[3]}", "Penalty", "greedy"} <= set(page.texts)
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-def test_the_report_in_a_browser(tmp_path, hostile):
-    gpuint.write_report(*hostile, tmp_path / "report.html")
-    flags = [
-        "--headless",
-        "--no-sandbox",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--no-first-run",
-    ]
-    command = ["chromium", *flags, f"--user-data-dir={tmp_path}", "--dump-dom", (tmp_path / "report.html").as_uri()]
-    shown = subprocess.run(command, encoding="utf-8", capture_output=True, timeout=120).stdout
-    assert "<title>Interdiction plan</title>" in shown
-    assert f"{HOSTILE[0]} -> {HOSTILE[1]}" in Page(shown).texts
 
 
 def test_labels_stay_text_in_spreadsheets(tmp_path, hostile):

@@ -1,0 +1,71 @@
+"""A network on the map: where its edges run, and what they are called."""
+
+from typing import Any
+
+import numpy as np
+
+from gpuint._arrays import Floats, Ints, expand, pointers
+from gpuint._extras import optional
+from gpuint.model import crs
+from gpuint.model.network import BaseNetwork, details, topology
+from gpuint.model.shapes import Shapes
+
+
+def earth_crs(network: BaseNetwork) -> str | None:
+    """The system of its coordinates, stated or guessed, if they can be had in degrees."""
+    if network.coordinates is None:
+        return None
+    if network.crs is not None and (network.crs == crs.DEGREES or optional("pyproj")):
+        return network.crs
+    return crs.DEGREES if network.geographic else None
+
+
+def edge_shapes(network: BaseNetwork, edges: Ints, xy: Floats | None = None) -> Shapes:
+    """From tail to head. An edge without a shape is straight, and empty if an end has no position in ``xy``."""
+    shape, xy = topology(network), network.coordinates if xy is None else xy
+    assert xy is not None
+    nodes, own = np.stack([xy[shape.tail[edges]], xy[shape.head[edges]]], axis=1), details(network).shapes()
+    placed = ~np.isnan(nodes).any(axis=(1, 2))
+    straight = Shapes.of_lines(2 * placed, nodes[placed].reshape(-1, 2))
+    if own is None or not _overlap(own.xy, xy):  # a node file may be in another system
+        return straight
+    ends = own.ends()[edges]
+    ahead, back = (np.abs(ends[:, order] - nodes).sum(axis=(1, 2)) for order in ([0, 1], [1, 0]))
+    drawn = own.take(edges, back < ahead)
+    first = np.where(drawn.sizes > 0, drawn.ptr[:-1], len(drawn.xy) + straight.ptr[:-1])
+    sizes = np.where(drawn.sizes > 0, drawn.sizes, straight.sizes)
+    points = expand(first, first + sizes)[1]
+    return Shapes(
+        pointers(sizes), *(np.concatenate(pair)[points] for pair in zip(drawn[1:], straight[1:], strict=True))
+    )
+
+
+def _overlap(one: Floats, other: Floats) -> bool:
+    return bool(
+        len(one)
+        and (one.min(axis=0) <= np.nanmax(other, axis=0)).all()
+        and (np.nanmin(other, axis=0) <= one.max(axis=0)).all()
+    )
+
+
+def edge_texts(network: BaseNetwork, edges: list[int]) -> dict[str, list[str]]:
+    """The ``name`` and the owner's ``id`` of each edge, as far as the network has them."""
+    known = details(network)
+    return {field: texts.at(edges) for field, texts in (("name", known.names), ("id", known.ids)) if texts is not None}
+
+
+def described(network: BaseNetwork, groups: list[list[int]], *, junctions: bool) -> list[dict[str, Any]]:
+    """The same for groups of edges, or None. A junction is named by its streets."""
+    texts, ptr = (
+        edge_texts(network, [edge for edges in groups for edge in edges]),
+        pointers(np.array(list(map(len, groups)), int)),
+    )
+    marks = {"name": " & "} if junctions else {"name": " / ", "id": ";"}
+    return [
+        {"name": None, "id": None}
+        | {
+            field: marks[field].join(dict.fromkeys(filter(None, texts[field][first:stop]))) or None
+            for field in marks.keys() & texts.keys()
+        }
+        for first, stop in zip(ptr[:-1].tolist(), ptr[1:].tolist(), strict=True)
+    ]

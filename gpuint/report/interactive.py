@@ -1,0 +1,170 @@
+"""The report's interactive map: Leaflet, our script, and the data that it draws."""
+
+import base64
+import json
+import re
+from importlib.resources import files
+from itertools import accumulate
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuint._arrays import Array, Floats, Ints
+from gpuint._extras import optional
+from gpuint.algorithms.result import Result
+from gpuint.model import crs
+from gpuint.model.geography import earth_crs, edge_shapes, edge_texts
+from gpuint.model.network import BaseNetwork, provenance, topology
+from gpuint.model.problem import Problem, candidates_of, indexed_evaders
+from gpuint.report import words
+from gpuint.report.traffic import Traffic, solver_for
+from gpuint.solver.engine import problem_size
+
+MOST_EDGES = 100_000
+"""With their shapes and names these make a page of 10 to 15 MB, which can still be mailed."""
+_MOST_FIGURES, _MOST_WORK = 600_000, 50_000_000
+"""Traffic is given after every step if that adds under 3 MB, and its arcs times evaders take a few seconds."""
+_ZOOM = 22
+"""Points are whole pixels at this zoom: 4 cm on the earth, and within 32 bits."""
+_WORLD = 256 << _ZOOM
+
+
+class Parts(NamedTuple):
+    html: str
+    style: str
+    scripts: list[str]
+
+
+def is_possible(network: BaseNetwork) -> bool:
+    return network.coordinates is not None and optional("xstatic.pkg.leaflet") is not None
+
+
+def parts(problem: Problem, result: Result) -> Parts:
+    leaflet, own = Path(optional("xstatic.pkg.leaflet").BASE_DIR), files(__package__)
+    data = json.dumps(_data(problem, result), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    library = re.sub(r"//# sourceMappingURL=.*", "", (leaflet / "leaflet.js").read_text("utf-8"))
+    style = re.sub(r"url\([^)]*\)", "none", (leaflet / "leaflet.css").read_text("utf-8"))
+    html, css, script = ((own / f"map.{kind}").read_text("utf-8") for kind in ("html", "css", "js"))
+    return Parts(f'{html}<script type="application/json" id="data">{data}</script>', style + css, [library, script])
+
+
+def _packed(values: Array, kind: str) -> str:
+    return base64.b64encode(np.ascontiguousarray(values, kind).tobytes()).decode()
+
+
+def _pixels(network: BaseNetwork, xy: Floats) -> Floats:
+    """Web Mercator; or where the place on the earth is unknown, the network's own plane, about a city in size."""
+    if (system := earth_crs(network)) is not None:
+        lon, lat = crs.converted(xy, system).T
+        unit = np.column_stack([lon / 360, -np.arcsinh(np.tan(np.radians(np.clip(lat, -85, 85)))) / (2 * np.pi)])
+    else:
+        low, high = (limit(np.asarray(network.coordinates), axis=0) for limit in (np.nanmin, np.nanmax))
+        unit = (xy - (low + high) / 2) * [1, -1] / (64 * (float((high - low).max()) or 1.0))
+    return np.clip(np.rint(_WORLD * (0.5 + unit)), 0, 2 * _WORLD)
+
+
+def _shown(network: BaseNetwork, traffic: Traffic) -> Ints:
+    """Of a huge network: the plan, the busiest edges, and those nearest to them."""
+    if network.n_edges <= MOST_EDGES:
+        return np.arange(network.n_edges)
+    from scipy.spatial import KDTree
+
+    xy = np.nan_to_num(np.asarray(network.coordinates)[topology(network).tail], nan=1e30)
+    busy = np.where(
+        (traffic.step > 0) | traffic.existing, np.inf, np.maximum(traffic.traffic_before, traffic.traffic_after)
+    )
+    first = np.argsort(-busy)[: MOST_EDGES // 2]
+    first = first[busy[first] >= 1e-3 * min(1.0, busy[first[0]])]
+    apart = KDTree(xy[first[:: 1 + len(first) // 2000]]).query(xy)[0]
+    apart[first] = -1.0
+    return np.sort(np.argpartition(apart, MOST_EDGES)[:MOST_EDGES])
+
+
+def _stages(problem: Problem, result: Result, traffic: Traffic, edges: Ints) -> list[str | None]:
+    """The traffic after each number of steps; None where it is left out."""
+    count, stages = len(result.plan), {0: traffic.traffic_before, len(result.plan): traffic.traffic_after}
+    if 1 < count <= min(_MOST_FIGURES / len(edges), _MOST_WORK / problem_size(problem)) and result.complete:
+        solver = solver_for(problem, result)
+        stages |= {size: solver.visits(result.existing + result.plan[:size]) for size in range(1, count)}
+    return [_packed(np.minimum(stages[k][edges], 1e38), "<f4") if k in stages else None for k in range(count + 1)]
+
+
+def _points(network: BaseNetwork, xy: Floats) -> list[list[float] | None]:
+    return [None if np.isnan(point).any() else point.tolist() for point in _pixels(network, xy)]
+
+
+def _steps(problem: Problem, result: Result) -> list[dict[str, Any]]:
+    network, steps, by_share = problem.network, result.steps, result.value == np.inf
+    if problem.interdict == "nodes":
+        spots = np.asarray(network.coordinates)[list(result.plan)]
+    else:
+        spots = edge_shapes(network, np.array([step.edges[0] for step in steps], int)).middles()
+    values = [(result.baseline, result.to_dict()["baseline_cut_off"]), *((step.value, step.cut_off) for step in steps)]
+    labels = [row[1] for row in words.plan_table(result)[1]]
+    titles = [
+        "Before the plan",
+        *(
+            f"{words.printable(step.name)} ({label})" if step.name else label
+            for step, label in zip(steps, labels, strict=True)
+        ),
+    ]
+    spent, gains = accumulate((step.price for step in steps), initial=0.0), [None, *(step.gain for step in steps)]
+    return [
+        {"title": title, "at": spot, "spent": paid, "height": cut if by_share else value}
+        | {
+            "text": f"{words.objective(result.objective)} {words.number(value)}"
+            + (f", a gain of {words.number(gain)}" if gain is not None and gain < np.inf else "")
+            + (f"; {words.percent(cut)} cut off" if cut else "")
+        }
+        for title, spot, paid, (value, cut), gain in zip(
+            titles, [None, *_points(network, spots)], spent, values, gains, strict=True
+        )
+    ]
+
+
+def _roads(problem: Problem, traffic: Traffic, edges: Ints) -> dict[str, Any]:
+    network, shape = problem.network, topology(problem.network)
+    lines, owner = edge_shapes(network, edges).parts()
+    nodes, ends = np.unique([shape.tail[edges], shape.head[edges]], return_inverse=True)
+    tail, head = ends.reshape(2, -1).astype(np.int64)
+    paired = np.isin(tail * len(nodes) + head, head * len(nodes) + tail) & ~network.two_way[edges]
+    protected = False if problem.interdict == "nodes" else problem.protected[candidates_of(problem).of_edges[edges]]
+    whole = {
+        "ptr": lines.ptr,
+        "owner": owner,
+        "xy": np.nan_to_num(_pixels(network, lines.xy)),
+        "number": edges,
+        "tail": tail,
+        "head": head,
+        "step": traffic.step[edges],
+    }
+    texts = {}
+    for field, cells in edge_texts(network, edges.tolist()).items():
+        known: dict[str, int] = {}
+        whole[field] = np.array([known.setdefault(cell, len(known)) for cell in cells])
+        texts[field] = list(map(words.printable, known))
+    return {
+        "whole": {name: _packed(values, "<u4") for name, values in whole.items()},
+        "cost": _packed(np.where(network.cost[edges] < np.inf, np.minimum(network.cost[edges], 1e38), np.inf), "<f4"),
+        "marks": _packed(network.two_way[edges] + 2 * paired + 4 * traffic.existing[edges] + 8 * protected, "u1"),
+        "texts": texts | {"node": list(map(words.printable, network.nodes[nodes].tolist()))},
+    }
+
+
+def _data(problem: Problem, result: Result) -> dict[str, Any]:
+    network, traffic, evaders = problem.network, Traffic.of(problem, result), indexed_evaders(problem)
+    edges, xy = _shown(network, traffic), np.asarray(network.coordinates)
+    places: dict[str, Any] = {
+        "sources": np.concatenate([each.sources for each in evaders]),
+        "targets": [each.target for each in evaders],
+    }
+    note = f"Only {len(edges):,} of {network.n_edges:,} edges are shown: those at and near the traffic."
+    return (
+        _roads(problem, traffic, edges)
+        | {name: list(filter(None, _points(network, xy[np.unique(nodes)]))) for name, nodes in places.items()}
+        | {"traffic": _stages(problem, result, traffic, edges), "steps": _steps(problem, result), "zoom": _ZOOM}
+        | {"onEarth": earth_crs(network) is not None, "ofNodes": problem.interdict == "nodes"}
+        | {"fromOsm": "credit" in provenance(network), "note": note if len(edges) < network.n_edges else ""}
+        | {"curve": "Share cut off" if result.value == np.inf else words.objective(result.objective)}
+    )
