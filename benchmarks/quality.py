@@ -60,7 +60,7 @@ def against_the_optimum() -> None:
         network = gpuint.Network([*tails, *heads], [*heads, *tails], random.uniform(0.5, 1.5, 2 * len(tails)))
         problem = cases.problem_on(network, SHARPNESS[seed % 4], evaders=1 + seed // 4 % 2)
         best = gain(problem, budget, "exact")
-        with mock.patch("gpuint.algorithms.exact.QUICK_WORK", -1):
+        with mock.patch("gpuint.algorithms.enumeration.QUICK_WORK", -1):
             for algorithm in found:
                 found[algorithm] += gain(problem, budget, algorithm) >= best * (1 - 1e-9)
     table(["algorithm", f"optimal, of {_SMALL_CASES}"], found.items())

@@ -53,6 +53,7 @@ class Planner:
         self.fallback: Plan | None = None  # under a time limit, a whole plan that was found first
         self.ranking: Ranking | None = None
         self.carried: Any = None  # what the last screened step handed on
+        self.kept: dict[str, Any] = {}  # what an algorithm has built for this budget
         self._asked: set[str] = set()
         self.work = 0.0  # in steps; it counts replayed decisions too, so a resumed search takes the same course
         self._cheapest, self._dearest = float(self.price.min()), float(self.price.max())

@@ -6,6 +6,8 @@ and by seeded kicks. The amount of work is fixed by the problem's size, not by t
 
 On a trip table no one evader's cut is worth much, and every move is a pass over all of them. So there the search
 builds one plan, tries only the cuts that could pay, and spends the rest on screened swaps.
+
+Where evaders never stray, a short attempt at a proof comes first. Its relaxation sees what pays only together.
 """
 
 from itertools import count
@@ -13,11 +15,12 @@ from itertools import count
 import numpy as np
 
 from gpuint._errors import TooLargeError
-from gpuint.algorithms import exact, greedy
+from gpuint.algorithms import enumeration, greedy
 from gpuint.algorithms.betweenness import follow_paths
 from gpuint.algorithms.cuts import find_cuts
 from gpuint.algorithms.planner import Found, Planner
 from gpuint.algorithms.polish import polish, without
+from gpuint.algorithms.proving import Attempt, filled, proof_of
 from gpuint.algorithms.screened import choose_by_screening
 from gpuint.chain.arc_data import has_many_evaders
 from gpuint.model.candidates import Plan
@@ -37,20 +40,30 @@ _TABLE_EFFORT = {True: 0.7, False: 2.0}
 """Rounds of swaps on a trip table, after a start by Greedy or by screening, for 20 to 30 plain evaluations in all."""
 _CUTS_TRIED, _CUTS_MOVED, _CUT_ROUNDS, _KICKS = 12, 3, 12, 60
 """They bound the work on cuts and kicks. `python -m benchmarks.quality` shows what the search reaches with them."""
+_NEARLY_PROVED = 0.02
+"""Within this share of the gain from a proof's bound, the plan is seldom improved by the moves, and by little."""
 
 
 def search(planner: Planner) -> Found:
     state = _Search(planner)
-    if state.exact_steps and exact.enumeration_work(planner) <= exact.QUICK_WORK:
-        return exact.enumerate_plans(planner)
-    state.run()
-    return Found(polish(planner, planner.best), state.bound)
+    if state.exact_steps and enumeration.is_quick(planner):
+        return enumeration.enumerate_plans(planner)
+    proof = proof_of(planner, only_quick=True)
+    attempt = None if proof is None else proof.attempt()
+    if proof and attempt and attempt.proved:
+        return proof.proved(attempt.plan)
+    state.run(attempt)
+    plan, bounds = (
+        polish(planner, planner.best),
+        [each for each in (state.bound, attempt.bound if attempt else None) if each is not None],
+    )
+    return Found(plan, max(min(bounds), planner.score(plan).value) if bounds else None)
 
 
 def steps_for(problem: Problem, members: float) -> float:
     """How many steps a search spends on improving."""
     least = members if has_many_evaders(problem) else _STEPS_PER_MEMBER * members
-    return max(least, min(_MOST_STEPS, _WORK / (problem_size(problem) + exact.STEP_OVERHEAD)))
+    return max(least, min(_MOST_STEPS, _WORK / (problem_size(problem) + enumeration.STEP_OVERHEAD)))
 
 
 class _Search:
@@ -70,8 +83,11 @@ class _Search:
         except TooLargeError:
             return False
 
-    def run(self) -> None:
+    def run(self, attempt: Attempt | None) -> None:
         planner = self._planner
+        taught = [filled(planner, attempt.plan)] if attempt else []
+        for plan in taught:
+            planner.offer(plan)
         paths = follow_paths(planner, alone=False)
         planner.offer(paths)
         if self.exact_steps:
@@ -79,7 +95,14 @@ class _Search:
             self.bound = greedy.bound(planner, built)
         else:
             built = greedy.construct(planner, choose_by_screening, "Screening")
-        starts = [planner.trim(built), paths, *([] if self._table else [self._from_cuts()])]
+        if (
+            attempt
+            and attempt.bound
+            and (best := planner.score(planner.best).total) + _NEARLY_PROVED * (best - planner.score(()).total)
+            >= attempt.bound
+        ):
+            return
+        starts = [planner.trim(built), paths, *taught, *([] if self._table else [self._from_cuts()])]
         if self._table:
             self._complete_a_cut(planner.best)
             starts.append(planner.best)

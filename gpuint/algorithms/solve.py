@@ -10,7 +10,7 @@ from gpuint import _checks
 from gpuint._errors import InputError
 from gpuint._resources import Resources
 from gpuint.algorithms.betweenness import betweenness
-from gpuint.algorithms.exact import choose_method, exact
+from gpuint.algorithms.exact import choose_method, exact, with_bound
 from gpuint.algorithms.greedy import greedy
 from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries, Journal
 from gpuint.algorithms.planner import Found, Options, Planner
@@ -145,13 +145,15 @@ def run(
         if look is not None and not limited:
             look(planner.engine, planner.whole(()))
         found = within_limit(planner, algorithm, ALGORITHMS[algorithm]) if limited else ALGORITHMS[algorithm](planner)
+        found = with_bound(planner, found.plan) if algorithm == "exact" and found.bound is None else found
         result = make_result(planner, algorithm, found, "time_limit" if cut_short else None)
         if look is not None and limited and planner.monitor.has_grace(planner.engine.score_seconds):
             look(planner.engine, planner.whole(()))
         return result
     except KeyboardInterrupt as interrupt:
         planner.monitor.silence()
-        found = Found(best_so_far(planner), complete=False)
+        plan = best_so_far(planner)
+        found = with_bound(planner, plan) if algorithm == "exact" else Found(plan, complete=False)
         raise Interrupted(make_result(planner, algorithm, found, "interrupt")) from interrupt
     finally:
         planner.monitor.silence()  # a value that is read later is no part of this job

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from gpuint._arrays import Floats, descending
+from gpuint.algorithms import enumeration
 from gpuint.algorithms.planner import Found, Planner, Ranking
+from gpuint.algorithms.proving import proof_of
 from gpuint.algorithms.record import values_are_lazy
 from gpuint.algorithms.screened import screened
 from gpuint.model.candidates import Plan
@@ -33,7 +36,7 @@ def within_limit(planner: Planner, name: str, algorithm: Callable[[Planner], Fou
                 if name != "betweenness" and len(planner.engine.evaders) >= 8 * _SAMPLE:
                     first.ranking = _rank_by_sample(planner)
             first.offer(())  # which holds back the time to complete a plan
-        if first is not planner:
+        if first is not planner and not (name in ("search", "exact") and _proves_at_once(planner, name)):
             planner.fallback = screened(first).plan
         return algorithm(planner)
     except OutOfTime:
@@ -43,6 +46,14 @@ def within_limit(planner: Planner, name: str, algorithm: Callable[[Planner], Fou
     except KeyboardInterrupt:
         planner.fallback = planner.fallback or first.best
         raise
+
+
+def _proves_at_once(planner: Planner, name: str) -> bool:
+    """Then nothing need come first. Otherwise ``exact`` has a bound from it, however soon the time is up."""
+    proof = None if enumeration.is_quick(planner) else proof_of(planner, only_quick=name == "search")
+    with planner.monitor.share(1 / 3), suppress(OutOfTime):
+        return proof is not None and proof.attempt().proved
+    return False
 
 
 def _rank_by_sample(planner: Planner) -> Ranking:

@@ -35,7 +35,7 @@ class _Status:
         if now.stage != self.now.stage or now.done < self._stage_start[1]:
             self._stage_start, self._ends = (moment, now.done), None
         since, done = self._stage_start
-        if now.done > done and now != self.now:
+        if now.done > done and now != self.now and now.bound is None:  # nobody can tell how long a proof takes
             self._ends = moment + (moment - since) * (now.total - now.done) / (now.done - done)
         self.now = now
 
@@ -43,7 +43,9 @@ class _Status:
         moment = time.monotonic()
         ends = [end for end in (self._ends, self._limit and self._started + self._limit) if end and end > moment]
         left = f", about {_duration(min(ends) - moment)} left" if ends else ""
-        return f"{_duration(moment - self._started)} so far{left}"
+        now = self.now
+        known = "" if now.bound is None else f"best {now.value:.7g}, bound {now.bound:.7g}, "
+        return f"{known}{_duration(moment - self._started)} so far{left}"
 
 
 def _duration(seconds: float) -> str:

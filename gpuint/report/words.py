@@ -155,6 +155,8 @@ def summary(result: Result) -> list[str]:
             lines.append(f"{percent(result.cut_off)} of the evaders are cut off.{rest}")
     if result.gap == 0:
         lines.append("No plan within the budget is better.")
+    elif result.bound == math.inf:
+        lines.append("It is not proved best: no finite bound is known.")
     elif result.bound is not None:
         gap = "" if result.gap is None else f" The gap is {percent(result.gap)}."
         lines.append(f"No plan within the budget exceeds {number(result.bound)}.{gap}")

@@ -4,9 +4,9 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-_REPORT_SECONDS = 0.5
+REPORT_SECONDS = 0.5
 """Within a step, progress is reported no more often than a bar is redrawn."""
 _GRACE, _GRACE_SECONDS = 0.1, 1.5
 """A result may be this share of the limit late, or about as late as the command takes to start."""
@@ -14,11 +14,16 @@ _GRACE, _GRACE_SECONDS = 0.1, 1.5
 
 @dataclass(frozen=True)
 class Progress:
-    """What a progress callback is told: ``done`` of ``total`` units of the current ``stage``."""
+    """What a progress callback is told: ``done`` of ``total`` units of the current ``stage``.
+
+    During a proof, ``value`` is that of the best plan so far, and no plan exceeds ``bound``.
+    """
 
     stage: str
     done: float
     total: float
+    value: float | None = None
+    bound: float | None = None
 
 
 class OutOfTime(Exception):
@@ -58,16 +63,15 @@ class Monitor:
     def silence(self) -> None:
         self._progress = None
 
-    def tell(self, stage: str, done: float, total: float, next_pass: float = 0.0) -> None:
+    def tell(self, stage: str, done: float, total: float, next_pass: float = 0.0, **known: float) -> None:
         """``next_pass`` is how many units the next pass over the evaders stands for."""
-        self._stage, self._pass, self._shown = Progress(stage, min(done, total), total), next_pass, 0.0
+        self._stage, self._pass, self._shown = Progress(stage, min(done, total), total, **known), next_pass, 0.0
         self._report()
 
     def _report(self) -> None:
-        stage, done, total = self._stage.stage, self._stage.done, self._stage.total
         self._told = time.monotonic()
         if self._progress is not None:
-            self._progress(Progress(stage, min(done + self._shown, total), total))
+            self._progress(replace(self._stage, done=min(self._stage.done + self._shown, self._stage.total)))
 
     def check(self) -> None:
         if self.seconds_left < 0:
@@ -77,13 +81,13 @@ class Monitor:
         """``share`` of a pass is done."""
         self.check()
         self._shown = max(self._shown, share * self._pass)
-        if time.monotonic() - self._told >= _REPORT_SECONDS:
+        if time.monotonic() - self._told >= REPORT_SECONDS:
             self._report()
 
     def part(self, share: float, prefix: str = "") -> "Monitor":
         """For one of several solves, which has this share of the time that is left."""
         report = self._progress
-        part = Monitor(report and (lambda now: report(Progress(prefix + now.stage, now.done, now.total))))
+        part = Monitor(report and (lambda now: report(replace(now, stage=prefix + now.stage))))
         if self.time_limit is not None:
             part.time_limit = share * max(self.seconds_left, 0.0)
             part.deadline = time.monotonic() + part.time_limit

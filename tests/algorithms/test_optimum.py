@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import gpuint
 from gpuint import LeastCost, Solver, solve
-from gpuint.algorithms import exact
+from gpuint.algorithms import enumeration
 from tests import strategies
 from tests.support import INF, grid, network_of, trip
 
@@ -43,33 +43,11 @@ def test_enumeration(backend, data):
     assert (result.gap, result.bound) == (0, result.value)
 
 
-@pytest.mark.parametrize("keep_connected", [False, True])
-@pytest.mark.parametrize("removal", [False, True])
-@given(data=st.data())
-def test_the_integer_program(removal, keep_connected, monkeypatch, data):
-    monkeypatch.setattr(exact, "QUICK_WORK", -1)
-    monkeypatch.setattr(exact, "enumerate_plans", None)
-    problem = data.draw(strategies.problems("least-cost", "cost", removal=removal, lams=[INF], most=6))
-    problem, existing = (
-        problem.replace(protected=data.draw(strategies.plans(problem))),
-        data.draw(strategies.plans(problem, 1)),
-    )
-    result = solve(problem, 2, "exact", existing=existing, keep_connected=keep_connected)
-    found = merit(Solver(problem), [*existing, *result.plan])
-    assert found == pytest.approx(best_merit(problem, 2, existing, keep_connected), rel=1e-7, abs=1e-9)
-    assert result.gap == 0
-
-
-def test_the_integer_program_reports_its_gap_at_the_time_limit():
-    problem = trip(grid(25, 0), [0, 24, 600], 312, LeastCost(INF), penalty=1)
-    result = solve(problem, 25, "exact", time_limit=1.5)
-    assert not result.complete
-    assert result.baseline < result.value
-    assert result.gap is None or (result.gap > 0 and result.bound > result.value)
-
-
 def test_too_many_plans_are_refused_with_their_number():
-    with pytest.raises(gpuint.TooLargeError, match=r"up to 10 of 420 candidates means about 4\.3e\+19 plans.*'search'"):
+    with pytest.raises(
+        gpuint.TooLargeError,
+        match=r"up to 10 of 420 candidates means about 4\.3e\+19 plans.*up to 2 of them.*lam inf.*'search'",
+    ):
         solve(gpuint.paper_grid(), 10, "exact")
 
 
@@ -79,14 +57,14 @@ def test_search_finds_the_optimum_without_enumerating(quick, monkeypatch):
         problem = trip(grid(3, seed), [0, 2], 7, LeastCost([0.3, 1, 3, 30][seed % 4]), penalty=2)
         best = solve(problem, 3, "exact", quick).value
         with monkeypatch.context() as patch:
-            patch.setattr(exact, "QUICK_WORK", -1)
+            patch.setattr(enumeration, "QUICK_WORK", -1)
             found += solve(problem, 3, "search", quick).value == pytest.approx(best, rel=1e-9)
     assert found == 8
 
 
 @given(data=st.data())
 def test_search_is_never_worse_than_its_starts(monkeypatch, data):
-    monkeypatch.setattr(exact, "QUICK_WORK", -1)
+    monkeypatch.setattr(enumeration, "QUICK_WORK", -1)
     problem, keep_connected = data.draw(strategies.problems(most=5)), data.draw(st.booleans())
     rules = {"keep_connected": keep_connected, "spend_all": not keep_connected and data.draw(st.booleans())}
     best, *starts = (
@@ -96,8 +74,9 @@ def test_search_is_never_worse_than_its_starts(monkeypatch, data):
 
 
 @pytest.mark.parametrize("interdict", ["edges", "roads", "nodes"])
-def test_search_completes_a_cut_that_greedy_cannot_see(interdict):
+def test_search_completes_a_cut_that_greedy_cannot_see(interdict, monkeypatch):
     """Five equal routes, and beside them a decoy on which every checkpoint gains a little."""
+    monkeypatch.setattr("gpuint.algorithms.search.proof_of", lambda *_, **__: None)
     edges = [edge for k in range(5) for edge in (("s", k, 1), (k, f"{k}b", 1), (f"{k}b", "t", 1))]
     edges += [(f"d{k}", f"d{k + 1}", 1) for k in range(30)] + [("d30", "t", 1)]
     problem = trip(network_of(*edges), {"s": 0.9, "d0": 0.1}, "t", LeastCost(INF), penalty=10, interdict=interdict)
@@ -123,7 +102,7 @@ def test_a_time_limit_gives_the_best_plan_so_far():
 
 
 def test_a_budget_of_one_is_enumerated_in_one_step(monkeypatch):
-    visit, plans = exact._visit, []
-    monkeypatch.setattr(exact, "_visit", lambda planner, plan: plans.append(plan) or visit(planner, plan))
+    visit, plans = enumeration._visit, []
+    monkeypatch.setattr(enumeration, "_visit", lambda planner, plan: plans.append(plan) or visit(planner, plan))
     assert solve(gpuint.paper_grid(), 1).plan == solve(gpuint.paper_grid(), 1, "greedy").plan
     assert plans == [()]

@@ -68,7 +68,7 @@ def test_screening_keeps_everyone_connected(quick):
 def test_carrying_gains_keeps_the_rules_on_awkward_graphs(monkeypatch, algorithm, data):
     monkeypatch.setattr(arc_data, "_MANY_EVADERS", 1)
     monkeypatch.setattr(search, "_MOST_STEPS", 5)
-    monkeypatch.setattr(search.exact, "QUICK_WORK", -1)
+    monkeypatch.setattr(search.enumeration, "QUICK_WORK", -1)
     problem, keep_connected = data.draw(strategies.problems(most=5)), data.draw(st.booleans())
     result = solve(problem, 3, algorithm, "numpy", spend_all=True, keep_connected=keep_connected)
     exact = reference.evaluate(problem, result.plan)

@@ -104,7 +104,7 @@ class _Layer:
         elif not (np.abs(crs.converted(sample, system)) <= [360, 90]).all():
             raise InputError(
                 f"{self._source} has coordinates such as {xy[0, 0]:.8g},{xy[0, 1]:.8g}, which do not fit its "
-                "coordinate system. Name the right one, as in --crs EPSG:32619 (crs=); in degrees, longitude comes first."
+                "coordinate system. Name it, as in --crs EPSG:32619 (crs=); in degrees, longitude comes first."
             )
         return system
 

@@ -1,0 +1,157 @@
+"""A planner's way to the proofs: a short attempt that the search makes too, and the whole proof."""
+
+import math
+import time
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuint._errors import BackendError
+from gpuint.algorithms.planner import Found, Planner
+from gpuint.algorithms.polish import polish
+from gpuint.model.candidates import Plan
+from gpuint.proof.prover import Prover
+from gpuint.proof.trips import Trips, fixed_routes, is_sharp
+from gpuint.solver.monitor import REPORT_SECONDS, OutOfTime
+
+_ATTEMPT_SOLVES = 150
+"""Of the linear program. On a city they take a fifth of the time of the search's other moves, and often end it."""
+_MOST_TRIPS, _MOST_SIZE = 2_500, 300_000
+"""Trips, and arcs times evaders, up to which those solves take a few seconds."""
+_AGREEMENT = 1e-8
+"""As for Greedy's gains."""
+
+
+class Attempt(NamedTuple):
+    plan: Plan
+    bound: float | None  # on the value, where it is finite
+    proved: bool
+
+
+class Proof:
+    """It belongs to one planner, and keeps its state between the attempt and the rest."""
+
+    def __init__(self, planner: Planner, trips: Trips) -> None:
+        self._planner, self._trips, self._solves, self._told = planner, trips, 0, 0.0
+        self._prover: Prover | None = None
+        options = planner.options
+        self._name = f"{options.budget!r} {options.keep_connected}"
+
+    @property
+    def is_quick(self) -> bool:
+        return len(self._trips) <= _MOST_TRIPS and self._planner.engine.size <= _MOST_SIZE
+
+    def _advance(self, solves: int | None) -> Prover:
+        planner = self._planner
+        if self._prover is None:
+            planner.monitor.tell("Proving", 0, 1)
+            rules = planner.options.existing, planner.affordable(()), planner.room(()), planner.options.keep_connected
+            self._prover = Prover(planner.engine.data, self._trips, *rules, planner.monitor.check)
+        for _ in islice(self._prover.steps(), None if solves is None else max(0, solves - self._solves)):
+            self._solves += 1
+            if time.monotonic() - self._told >= REPORT_SECONDS:
+                self._tell(self._prover)
+        return self._prover
+
+    def _tell(self, prover: Prover) -> None:
+        value, bound = math.inf if prover.cut_off else prover.total, _value_bound(prover)
+        closed = max(0.0, prover.gain) / (prover.gain + bound - value) if value < bound < math.inf else 0.0
+        self._planner.monitor.tell("Proving", closed, 1, value=value, bound=bound)
+        self._told = time.monotonic()
+
+    def _outcome(self, prover: Prover) -> list[Any]:
+        """Its plan's value comes from searches of its own, so the solver confirms it."""
+        planner = self._planner
+        with planner.monitor.until(math.inf):
+            score = planner.score(prover.plan)
+        cut = score.cut * score.by_cost
+        if (
+            abs(score.total - prover.total) > _AGREEMENT * score.total + 1e-290
+            or abs(cut - prover.cut_off) > _AGREEMENT
+        ):
+            raise BackendError(
+                f"The proof has the value {prover.total!r} for the plan {list(prover.plan)}, but the solver finds "
+                f"{score.total!r}. Use algorithm 'greedy' meanwhile, and please report this."
+            )
+        return [list(prover.plan), _value_bound(prover) if _value_bound(prover) < math.inf else None, prover.is_proved]
+
+    def attempt(self) -> Attempt:
+        found = self._planner.recall(
+            f"attempt {self._name}", (), lambda: self._outcome(self._advance(_ATTEMPT_SOLVES)), 0
+        )
+        return Attempt(tuple(found[0]), *found[1:])
+
+    def finish(self) -> Found:
+        """From the planner's best plan, until it is proved or the time is up."""
+        planner = self._planner
+
+        def prove() -> list[Any]:
+            self._advance(_ATTEMPT_SOLVES).offer(tuple(sorted(planner.best)))
+            return self._outcome(self._advance(None))
+
+        try:
+            return self.proved(tuple(planner.recall(f"proof {self._name}", (), prove)[0]))
+        except OutOfTime:
+            return self.so_far(planner.best)
+
+    def proved(self, plan: Plan) -> Found:
+        planner = self._planner
+        with planner.monitor.until(math.inf):
+            best = planner.score(plan)
+            planner.offer(filled(planner, plan))
+            plan = polish(planner, planner.best)
+            score = planner.score(plan)
+        if best.beats(score):  # only where the whole budget must be spent, and the best plan cannot be added to
+            return Found(plan, best.value, (best.total - score.total) / score.total if score.total else math.inf)
+        return Found(plan, score.value, 0.0)
+
+    def so_far(self, plan: Plan) -> Found:
+        """The better of that plan and the proof's own, with the bound that has been reached."""
+        planner, prover = self._planner, self._prover
+        if prover is None:
+            return without_proof(planner, plan)
+        with planner.monitor.until(math.inf):
+            own = filled(planner, tuple(self._outcome(prover)[0]))
+            plan = own if planner.better(own, plan) else plan
+            score = planner.score(plan)
+        excess = max(0.0, prover.bound - score.total) if prover.cut_is_proved else math.inf
+        if prover.is_proved and not planner.score(prover.plan).beats(score):
+            excess = 0.0
+        gap = excess / score.total if score.total else math.inf if excess else 0.0
+        return Found(plan, score.value + excess, gap, complete=False)
+
+
+def _value_bound(prover: Prover) -> float:
+    return prover.bound if prover.cut_is_proved and not prover.cut_off else math.inf
+
+
+def without_proof(planner: Planner, plan: Plan) -> Found:
+    """With the bound that holds for any problem."""
+    with planner.monitor.until(math.inf):
+        score = planner.score(plan)
+    gap = math.inf if score.by_cost or not score.total else 1 / score.value - 1
+    return Found(plan, math.inf if score.by_cost else 1.0, gap, complete=False)
+
+
+def filled(planner: Planner, plan: Plan) -> Plan:
+    """Where the whole budget must be spent. No further member lowers the value against these evaders."""
+    for candidate in np.argsort(planner.price, kind="stable").tolist() if planner.options.spend_all else ():
+        if planner.price[candidate] > planner.room(plan):
+            break
+        if planner.allowed[candidate] and candidate not in plan and planner.connected((*plan, candidate)):
+            plan = (*plan, candidate)
+    return plan
+
+
+def proof_of(planner: Planner, *, only_quick: bool = False) -> Proof | None:
+    """None unless every evader never strays, or follows a few routes without reacting."""
+    engine = planner.engine
+    if only_quick and engine.size > _MOST_SIZE:
+        return None
+    if "proof" not in planner.kept:
+        sharp = all(is_sharp(each, engine.by_cost) or not each.evader.reactive for each in engine.evaders)
+        fixed = fixed_routes(engine.data) if sharp else None
+        planner.kept["proof"] = fixed and Proof(planner, Trips(engine.data, fixed, planner.monitor.check))
+    proof: Proof | None = planner.kept["proof"]
+    return proof if proof is None or proof.is_quick or not only_quick else None
