@@ -2,8 +2,9 @@
 
 import math
 import time
+from contextlib import suppress
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from gpuint._errors import BackendError
 from gpuint.algorithms.planner import Found, Planner
 from gpuint.algorithms.polish import polish
 from gpuint.model.candidates import Plan
-from gpuint.proof.prover import Prover
 from gpuint.proof.trips import Trips, fixed_routes, is_sharp
 from gpuint.solver.monitor import REPORT_SECONDS, OutOfTime
+
+if TYPE_CHECKING:
+    from gpuint.proof.prover import Prover
 
 _ATTEMPT_SOLVES = 150
 """Of the linear program. On a city they take a fifth of the time of the search's other moves, and often end it."""
@@ -42,9 +45,11 @@ class Proof:
     def is_quick(self) -> bool:
         return len(self._trips) <= _MOST_TRIPS and self._planner.engine.size <= _MOST_SIZE
 
-    def _advance(self, solves: int | None) -> Prover:
+    def _advance(self, solves: int | None) -> "Prover":
         planner = self._planner
         if self._prover is None:
+            from gpuint.proof.prover import Prover  # which loads HiGHS
+
             planner.monitor.tell("Proving", 0, 1)
             rules = planner.options.existing, planner.affordable(()), planner.room(()), planner.options.keep_connected
             self._prover = Prover(planner.engine.data, self._trips, *rules, planner.monitor.check)
@@ -54,13 +59,13 @@ class Proof:
                 self._tell(self._prover)
         return self._prover
 
-    def _tell(self, prover: Prover) -> None:
+    def _tell(self, prover: "Prover") -> None:
         value, bound = math.inf if prover.cut_off else prover.total, _value_bound(prover)
         closed = max(0.0, prover.gain) / (prover.gain + bound - value) if value < bound < math.inf else 0.0
         self._planner.monitor.tell("Proving", closed, 1, value=value, bound=bound)
         self._told = time.monotonic()
 
-    def _outcome(self, prover: Prover) -> list[Any]:
+    def _outcome(self, prover: "Prover") -> list[Any]:
         """Its plan's value comes from searches of its own, so the solver confirms it."""
         planner = self._planner
         with planner.monitor.until(math.inf):
@@ -100,7 +105,10 @@ class Proof:
         with planner.monitor.until(math.inf):
             best = planner.score(plan)
             planner.offer(filled(planner, plan))
-            plan = polish(planner, planner.best)
+        plan = planner.best
+        with suppress(OutOfTime):
+            plan = polish(planner, plan)
+        with planner.monitor.until(math.inf):
             score = planner.score(plan)
         if best.beats(score):  # only where the whole budget must be spent, and the best plan cannot be added to
             return Found(plan, best.value, (best.total - score.total) / score.total if score.total else math.inf)
@@ -122,7 +130,7 @@ class Proof:
         return Found(plan, score.value + excess, gap, complete=False)
 
 
-def _value_bound(prover: Prover) -> float:
+def _value_bound(prover: "Prover") -> float:
     return prover.bound if prover.cut_is_proved and not prover.cut_off else math.inf
 
 

@@ -23,7 +23,8 @@ from gpuint.algorithms.u_turns import check_u_turns
 from gpuint.io.store import FilePath
 from gpuint.model.candidates import Plan, mention_connectors
 from gpuint.model.network import old_reading_hint
-from gpuint.model.problem import Problem, candidates_of, problem_fingerprint
+from gpuint.model.problem import Problem, candidates_of, indexed_evaders, problem_fingerprint
+from gpuint.proof.trips import is_sharp
 from gpuint.solver.engine import Engine
 from gpuint.solver.machine import Machine
 from gpuint.solver.monitor import Monitor, Progress
@@ -124,9 +125,10 @@ def solve_on(
 
 def expected_steps(problem: Problem, budget: float, algorithm: str) -> float:
     members = min(problem.n_candidates, float(budget) / float(problem.price.min()))
-    if algorithm == "exact" and members >= 2:
+    sharp = all(is_sharp(each, problem.objective == "cost") for each in indexed_evaders(problem))
+    if algorithm == "exact" and members >= 2 and not sharp:
         return np.inf
-    return members + steps_for(problem, members) * (algorithm == "search")
+    return members + steps_for(problem, members) * (algorithm in ("search", "exact"))
 
 
 def run(

@@ -1,15 +1,27 @@
-"""How far removal can lengthen a trip without cutting it off, found by trying for that trip alone."""
+"""How far any plan can lengthen each trip. The lower these caps, the stronger the cuts."""
 
 import math
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints
-from gpuint.proof.routes import Measure
+from gpuint._arrays import Floats, Ints, sum_by
+from gpuint.proof.routes import Measure, Routes
 from gpuint.proof.trips import Trips
 
 _WORK, _PLAN_WORK, _SEARCH_WORK = 4e7, 100, 3_000
 """In arcs searched, about two seconds: for all trips; for a look at the known routes; and to set a search up."""
+
+
+def most_rise(routes: Routes, members: int, *, cut_counts: bool) -> Floats:
+    """With every candidate, or with the dearest on its present route. ``routes`` must have just those routes."""
+    pairs, pair = np.unique(routes.route * routes.candidates + routes.candidate, return_inverse=True)
+    route, penalty, count = pairs // routes.candidates, sum_by(pair, routes.penalty, 0), len(routes.trip)
+    if not cut_counts:  # a fixed route that is not cut off is longer by finite penalties only
+        penalty[np.isinf(penalty) & (routes.trip[route] < routes.trips.first_free)] = 0.0
+    order = np.lexsort((-penalty, route))
+    dearest, most = order[np.arange(len(order)) - np.searchsorted(route, route) < members], np.zeros(len(routes.trips))
+    most[routes.trip] = routes.excess + sum_by(route[dearest], penalty[dearest], count)
+    return np.minimum(most, routes.rise(np.arange(routes.candidates), remember=False))
 
 
 class _GiveUp(Exception):
@@ -75,7 +87,7 @@ class _Trial:
 
 
 def longest_detours(trips: Trips, measure: Measure, base: Floats, wanted: Ints, members: int) -> Floats:
-    """Of the trips that are ``wanted``, in that order, with so many removals; ``inf`` where the work runs out."""
+    """With so many removals that do not cut it off, by trying for each ``wanted`` trip alone; ``inf`` if too hard."""
     result, work = np.full(len(trips), math.inf), _WORK
     for done, trip in enumerate(wanted.tolist()):
         trial = _Trial(trips, measure, trip, share := min(work, 3 * work / (len(wanted) - done)))

@@ -171,9 +171,7 @@ class Program:
 
     def alike(self) -> Floats:
         """A number for each column, equal for those that are in the same ones of the cuts that have lately bound."""
-        binding, matrix = (
-            (self._rows["idle"] >= 0) & (self._rows["idle"] <= _LATELY) & (self._rows["key"] < 0),
-            self._matrix,
-        )
+        rows, matrix = self._rows, self._matrix
+        binding = (rows["idle"] >= 0) & (rows["idle"] <= _LATELY) & (rows["key"] < 0)
         pattern = csr_array((1.0 * (matrix.data != 0), matrix.indices, matrix.indptr), matrix.shape)
         return pattern.T @ (binding * np.random.default_rng(0).uniform(1, 2, len(binding)))

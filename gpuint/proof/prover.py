@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints
+from gpuint._arrays import Bools, Ints
 from gpuint.chain.arc_data import ArcData, ArcValues
 from gpuint.model.candidates import Plan
-from gpuint.proof.caps import longest_detours
+from gpuint.proof.caps import longest_detours, most_rise
 from gpuint.proof.mixing import Worth
 from gpuint.proof.relaxation import Goal, Relaxation
 from gpuint.proof.routes import Measure, Routes
@@ -63,6 +63,10 @@ class Prover:
         self._cuts_first = can_cut and self._by_cost and not keep_connected
         self.plan: Plan = ()
         self.cut, self.gain, self.total = 0.0, 0.0, self._base
+        longest = np.zeros(data.arcs.nodes)  # no route leaves a node twice
+        np.maximum.at(longest, data.arcs.tail, np.maximum(*data.paid) if self._by_cost else 0.0)
+        most = most_rise(self._routes, self._members, cut_counts=not self._by_cost)
+        self._most_rise = np.minimum(most, longest.sum() if self._by_cost else _CERTAIN)
         self._judged: dict[Plan, Plan | None] = {}
         self._tree: Tree | None = None
         self._size, self._ceiling, self._bound = 0.0, math.inf, self._first_bound()
@@ -84,33 +88,6 @@ class Prover:
         free = ArcValues(*(np.where(np.isinf(each), np.inf, 0.0) for each in self._lengths))
         fixed = ArcValues(np.zeros(len(data.arcs)), np.where(data.removed, np.inf, 0.0))
         return Routes(self._trips, self._measure(free), self._measure(fixed), self._routes.candidates)
-
-    @cached_property
-    def _most_rise(self) -> Floats:
-        """On each trip that is not cut off: with every candidate, or with the dearest ones on its present route."""
-        routes, data = self._routes, self._data
-        most, rise = np.zeros(len(self._trips)), routes.rise(np.arange(routes.candidates), remember=False)
-        first = np.unique(routes.trip, return_index=True)[1]
-        order = np.lexsort((routes.candidate, routes.route))
-        new = np.append(True, (np.diff(routes.route[order]) != 0) | (np.diff(routes.candidate[order]) != 0))[
-            : len(order)
-        ]
-        route, penalty = routes.route[order][new], np.bincount(np.cumsum(new) - 1, routes.penalty[order])
-        order = np.lexsort((-penalty, route))
-        dearest = order[np.arange(len(order)) - np.searchsorted(route, route) < self._members]
-        most[routes.trip[first]] = (routes.excess + np.bincount(route[dearest], penalty[dearest], len(routes.trip)))[
-            first
-        ]
-        if not self._by_cost:
-            return np.minimum(np.minimum(most, rise), _CERTAIN)
-        own = (
-            routes.trip[routes.route] < self._trips.first_free
-        )  # a fixed route that is not cut is longer by finite penalties only
-        finite = np.bincount(routes.trip[routes.route[own]], np.nan_to_num(routes.penalty[own], posinf=0.0), len(most))
-        most[: self._trips.first_free] = np.minimum(most, finite)[: self._trips.first_free]
-        longest = np.zeros(data.arcs.nodes)  # no route leaves a node twice
-        np.maximum.at(longest, data.arcs.tail, np.maximum(*data.paid))
-        return np.minimum(np.minimum(most, rise), longest.sum())
 
     def _first_bound(self) -> float:
         return float(Worth(self._worth, self._most_rise, not self._by_cost).gains(self._most_rise).sum())
@@ -198,9 +175,7 @@ class Prover:
         if not self._by_cost:
             return Goal(self._routes, Worth(self._worth, cap, True), None, weight, 0.0, max(self.gain, _SMALL * most))
         loss = np.where(self._routes.alive & (weight <= self.cut + TIE * self.cut_off), self._routes.base, 0.0)
-        lost = (self.cut + 10 * TIE * self.cut_off) * float(
-            loss.max()
-        )  # the most that cutting off takes from the total
+        lost = (self.cut + 10 * TIE * self.cut_off) * float(loss.max())  # the most that cutting off can take away
         size = self._size = max(self.gain + lost, _SMALL * lost, min(most, _SMALL * (self.total or _SMALL * most)))
         if not self._tried_alone and (high := np.flatnonzero(weight * cap > _HEADROOM * size)).size:
             self._cap_trips_alone(high)

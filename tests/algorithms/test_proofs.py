@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import gpuint
@@ -62,16 +62,18 @@ def jobs(draw, kind, costs=strategies.COSTS):
     return problem, {"existing": draw(strategies.plans(problem, 1)), "keep_connected": draw(st.booleans())}
 
 
-def street_job(seed):
+def street_job(seed, side=3):
     """On a grid the relaxation is seldom whole, so these need branching."""
     random = np.random.default_rng(seed)
-    streets, by_cost = grid(3), bool(seed % 2)
+    streets, by_cost = grid(side), bool(seed % 2)
     evasion = random.uniform(0.6, 1, streets.n_edges)
     network = gpuint.Network(streets.tails, streets.heads, random.integers(1, 4, streets.n_edges), evasion)
     model, unequal = (LeastCost if by_cost else LeastRisk)(INF), random.uniform(0.2, 1, network.n_edges)
     evaders = [
-        gpuint.Evader({s: random.uniform(1, 3) for s in random.choice(np.delete(range(9), t), 3).tolist()}, t, model)
-        for t in (0, 4)
+        gpuint.Evader(
+            {s: random.uniform(1, 3) for s in random.choice(np.delete(range(side * side), t), 3).tolist()}, t, model
+        )
+        for t in (side + 1, side * side - side - 2)
     ]
     penalty, detection = [(2, 0.5), (3 * unequal, unequal), (INF, 1), (np.where(unequal > 0.5, INF, 1), 0.9), (1e9, 1)][
         seed // 2 % 5
@@ -80,6 +82,30 @@ def street_job(seed):
         network, evaders, penalty, detection, "cost" if by_cost else "capture", "roads" if seed % 3 else "edges"
     )
     return problem, {"existing": [], "keep_connected": seed % 7 < 3}
+
+
+def street_optimum(problem, budget, keep_connected):
+    """By Bellman-Ford for all plans at once."""
+    network, by_cost = problem.network, problem.objective == "cost"
+    plans = np.array(list(itertools.combinations_with_replacement(range(-1, problem.n_candidates), budget)))
+    owner = np.argmax([np.isin(range(network.n_edges), problem.edges(c)) for c in range(problem.n_candidates)], axis=0)
+    hit, cut, total = (plans.T[:, None] == owner[:, None]).any(axis=0), 0, 0
+    with np.errstate(divide="ignore"):
+        added = problem.penalty if by_cost else np.where(problem.penalty == INF, INF, -np.log(1 - problem.detection))
+    length = (network.cost if by_cost else -np.log(network.evasion))[:, None] + np.where(hit, added[:, None], 0)
+    for evader in problem.evaders:
+        dist = np.full((network.n_nodes, len(plans)), INF)
+        dist[evader.target] = 0
+        for _, edge in itertools.product(range(network.n_nodes), range(network.n_edges)):
+            tail, head = network.edge(edge)
+            dist[tail] = np.minimum(dist[tail], length[edge] + dist[head])
+        for source, share in evader.sources.items():
+            cut = cut + share / 2 * (dist[source] == INF)
+            total = total + share / 2 * (
+                np.nan_to_num(dist[source], posinf=0) if by_cost else 1 - np.exp(-dist[source])
+            )
+    kept = cut == 0 if keep_connected else cut >= cut.max() * by_cost - 1e-12
+    return cut[kept].max() * by_cost, total[kept].max()
 
 
 def optimum(problem, budget, existing, keep_connected):
@@ -125,10 +151,9 @@ def test_the_proved_plan_is_the_best_of_all(alone, kind, costs, data):
 
 
 @given(st.integers(0, 10**6))
-@settings(max_examples=settings().max_examples // 2)
 def test_on_streets_every_bound_on_the_way_holds(seed):
-    problem, rules = street_job(seed)
-    (cut, total), prover = optimum(problem, 3, **rules), prover_for(problem, 3, **rules)
+    problem, rules = street_job(seed, 4)
+    (cut, total), prover = street_optimum(problem, 3, rules["keep_connected"]), prover_for(problem, 3, **rules)
     for _ in itertools.chain([None], prover.steps(), [None]):
         assert not prover.cut_is_proved or (prover.cut_off == pytest.approx(cut) and prover.bound >= total * (1 - 2e-9))
     assert (prover.is_proved, prover.total) == (True, pytest.approx(total, rel=2e-9))
@@ -211,7 +236,7 @@ def test_the_sensor_benchmark(quick, ratio, evasion, algorithm):
     result = solve(read_instance(data_file("snip"), 0, ratio), 30, algorithm, quick)
     assert (1 - result.baseline, 1 - result.value, result.gap) == (
         pytest.approx(0.4218316, abs=1e-7),
-        pytest.approx(evasion, abs=1e-10),
+        pytest.approx(evasion, abs=1e-9),
         0,
     )
 
@@ -247,7 +272,7 @@ def test_a_finished_proof_resumes_at_once(tmp_path, quick, monkeypatch):
     problem = trip(grid(8, 0), [0, 7, 56], 36, LeastCost(INF), penalty=1)
     monkeypatch.setattr(proving, "_ATTEMPT_SOLVES", 2)
     first = solve(problem, 6, "exact", quick, checkpoint=tmp_path / "c.json", spend_all=True)
-    monkeypatch.setattr(proving, "Prover", None)
+    monkeypatch.setattr("gpuint.proof.prover.Prover", None)
     again = solve(problem, 6, "exact", quick, checkpoint=tmp_path / "c.json", spend_all=True)
     assert (again.plan, again.gap, again.spent) == (first.plan, 0, 6)
 

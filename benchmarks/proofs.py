@@ -1,0 +1,139 @@
+"""Proofs on cities and on Pan and Morton's sensor benchmark, beside the compact programs in HiGHS.
+
+Usage: python -m benchmarks.proofs [cities] [removal] [sensors] [SECONDS for each compact program]
+"""
+
+import math
+import sys
+import time
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+import gpuint
+from benchmarks import cases
+from benchmarks.measure import brief, table, warm_up
+from examples.sensors import read_instance
+
+
+def compact_program(problem: gpuint.Problem, budget: float, seconds: float) -> tuple[float, float, bool]:
+    """Its time, its best value, and whether that is proved. It has a variable for every node and target.
+
+    For cost that is the distance; for capture, the chance of arriving undetected.
+    """
+    start, network, by_cost = time.perf_counter(), problem.network, problem.objective == "cost"
+    (tail, head), nodes, edges = (
+        np.searchsorted(network.nodes, [network.tails, network.heads]),
+        network.n_nodes,
+        network.n_edges,
+    )
+    highs: Any = highspy.Highs()
+    for option in (("output_flag", False), ("time_limit", seconds), ("mip_rel_gap", 0.0)):
+        highs.setOptionValue(*option)
+    highs.addVars(edges, np.zeros(edges), 1.0 * ~problem.protected)
+    highs.changeColsIntegrality(edges, np.arange(edges), np.ones(edges, np.uint8))
+    highs.addRow(0, budget, edges, np.arange(edges), np.ones(edges))
+
+    def at_most(limit: np.ndarray, *terms: tuple[np.ndarray, Any]) -> None:
+        values = np.concatenate([np.broadcast_to(value, len(limit)) for _, value in terms])
+        entries = np.tile(np.arange(len(limit)), len(terms)), np.concatenate([column for column, _ in terms])
+        rows = csr_array((values, entries), (len(limit), highs.getNumCol()))
+        highs.addRows(
+            len(limit), np.full(len(limit), -np.inf), limit, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+        )
+
+    for evader in problem.evaders:
+        first, target, low = highs.getNumCol(), network.index(evader.target), np.zeros(nodes)
+        high, low[target] = np.where(np.arange(nodes) == target, 1.0 - by_cost, np.inf), 1.0 - by_cost
+        highs.addVars(nodes, low, high)
+        weight = evader.weight / sum(each.weight for each in problem.evaders) * np.array(list(evader.sources.values()))
+        highs.changeColsCost(
+            len(weight), first + np.array(list(map(network.index, evader.sources))), weight * (-1 if by_cost else 1)
+        )
+        arc = np.flatnonzero((tail != target) & ((head == target) | ~np.isin(network.heads, network.zones)))
+        i, j = first + tail[arc], first + head[arc]
+        if by_cost:
+            at_most(network.cost[arc], (i, 1.0), (j, -1.0), (arc, -problem.penalty[arc]))
+            continue
+        r, q = network.evasion[arc], (network.evasion * (1 - problem.detection))[arc]
+        free = np.exp(
+            -csgraph.dijkstra(csr_array((-np.log(r), (head[arc], tail[arc])), (nodes, nodes)), indices=target)
+        )
+        at_most(np.zeros(len(arc)), (i, -1.0), (j, r), (arc, (q - r) * free[head[arc]]))
+        at_most(np.zeros((q < r).sum()), (i[q < r], -1.0), (j[q < r], q[q < r]))
+    highs.run()
+    value = -highs.getInfo().objective_function_value + (not by_cost)
+    return time.perf_counter() - start, value, highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+
+def timed(problem: gpuint.Problem, budget: float, algorithm: str, **options: Any) -> tuple[gpuint.Result, float]:
+    start = time.perf_counter()
+    result = gpuint.solve(problem, budget, algorithm, "numba", **options)
+    return result, time.perf_counter() - start
+
+
+def outcome(result: gpuint.Result, seconds: float) -> str:
+    gap = (result.bound - result.value) / (result.value - result.baseline) if result.gap else 0
+    return f"{brief(seconds)} s" + f", within {gap:.1%}" * bool(result.gap)
+
+
+def rival(problem: gpuint.Problem, budget: float, best: gpuint.Result, seconds: float) -> str:
+    taken, value, proved = compact_program(problem, budget, seconds)
+    share = max(0.0, (value - best.baseline) / (best.value - best.baseline))
+    assert share < 1 + 1e-4 or best.gap
+    assert share > 1 - 1e-4 or not proved
+    return f"{brief(taken)} s" if proved else f"over {seconds:g} s, {share:.1%}"
+
+
+def city_rows(seconds: float) -> Iterator[list[str]]:
+    for name in ("Rome", "Austin", "Chicago regional"):
+        pool = cases.problem_on(cases.real(name), math.inf, evaders=10)
+        problems = [pool.replace(evaders=pool.evaders[k : k + 2]) for k in range(0, 10, 2)]
+        runs = [
+            timed(problem, 10, "exact", time_limit=60 if name.startswith("Chicago") else 30) for problem in problems
+        ]
+        yield [name, *(outcome(*run) for run in runs), rival(problems[0], 10, runs[0][0], seconds)]
+
+
+def removal_rows() -> Iterator[list[str]]:
+    problems = {
+        "Anaheim": cases.problem_on(cases.real("Anaheim"), math.inf, evaders=2),
+        "the paper's grid": gpuint.paper_grid(math.inf),
+    }
+    for name, problem in problems.items():
+        removing = problem.replace(penalty=math.inf)
+        yield [name, *(outcome(*timed(removing, 3, "exact", keep_connected=keep)) for keep in (False, True))]
+
+
+def sensor_rows(seconds: float) -> Iterator[list[str]]:
+    for ratio, budget in product((None, 0.5, 0.1, 0), (30, 50, 70, 90)):
+        problem = read_instance(cases.data_file("snip"), 0, ratio)
+        (best, proving), (found, searching) = (timed(problem, budget, name) for name in ("exact", "search"))
+        share = (found.value - found.baseline) / (best.value - best.baseline)
+        own = [f"{1 - best.value:.10f}", outcome(best, proving), rival(problem, budget, best, seconds)]
+        yield [
+            "as in the file" if ratio is None else f"{ratio} r",
+            str(budget),
+            *own,
+            f"{brief(searching)} s, {share:.2%}",
+        ]
+
+
+def main(arguments: list[str]) -> None:
+    seconds = float(next(filter(str.isdecimal, arguments), 120))
+    parts = [each for each in arguments if not each.isdecimal()] or ["cities", "removal", "sensors"]
+    warm_up("numba")
+    if "cities" in parts:
+        table(["network", *(f"pair {k}" for k in range(1, 6)), "compact program, pair 1"], city_rows(seconds))
+    if "removal" in parts:
+        table(["removal", "any plan", "`keep_connected`"], removal_rows())
+    if "sensors" in parts:
+        table(["q", "budget", "least evasion", "exact", "compact program", "search"], sensor_rows(seconds))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
