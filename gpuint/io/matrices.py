@@ -10,6 +10,7 @@ from gpuint._arrays import Floats
 from gpuint._errors import InputError, TooLargeError, notify
 from gpuint._extras import needed
 from gpuint.io.columns import key
+from gpuint.io.header import is_number
 from gpuint.model.labels import plain_id
 
 if TYPE_CHECKING:
@@ -98,7 +99,7 @@ def square_table(table: "Table") -> Matrix | None:
     if len(labels) == len(rows) == len(kept) > 1 and labels == set(map(plain_id, destinations)):
         body = table.rows(rows)
         return Matrix(origins, destinations, np.column_stack([body.numbers(k, 0.0, quietly=True) for k in kept]))
-    if table.headerless and width == count > 3 and side[0]:  # three columns are more likely a list without its header
+    if table.headerless and width == count > 3 and is_number(side[0]):  # three columns are more likely a list of trips
         notify(f"{table.source} has no labels, so its rows and columns are numbered from 1.")
         zones = list(range(1, count + 1))
         return Matrix(zones, zones, np.column_stack([table.numbers(k, 0.0, quietly=True) for k in range(width)]))

@@ -17,6 +17,8 @@ _SCALE = 1e4
 """What the gain is scaled to: HiGHS's absolute tolerance of 1e-7 is then below the rule for ties."""
 _MOST_GAINS = 2_500
 """Columns for gains. More trips share them, since the time of a solve grows with their square."""
+_MOST_ENTRIES, _FEW_GAINS = 200_000, 8
+"""With longer routes than that in all, so few are left: on Berlin-Center a solve with the most took minutes."""
 _STRENGTHS = (1.0, 4.0, 0.25, 0.05)
 """Routes are sought with these multiples of the penalties, as a route can matter by its length or by being missed."""
 _VIOLATED = 1e-6
@@ -85,7 +87,8 @@ class Relaxation:
 
     def _add_gains(self, routes: Routes, worth: Worth) -> _Part:
         worth, trips = worth._replace(weight=self._scale * worth.weight), np.arange(self._trips)
-        group = trips if self._links else trips // -(-len(trips) // _MOST_GAINS)
+        groups = _MOST_GAINS if len(routes.candidate) <= _MOST_ENTRIES else _FEW_GAINS
+        group = trips if self._links else trips // -(-len(trips) // groups)
         most = sum_by(group, worth.gains(worth.cap), 0)
         columns = self.program.add_columns(np.ones(len(most)), most)
         if self._links:
