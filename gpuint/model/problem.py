@@ -1,5 +1,6 @@
 """The problem: a network, its evaders, and what interdiction does."""
 
+import copy
 import inspect
 import math
 from collections import defaultdict
@@ -94,7 +95,7 @@ class Problem(Immutable):
         self.price = self._prices(price)
         self.protect_connectors = bool(protect_connectors)
         self._listed = frozen(self._protection(protected))
-        self.protect_where, self.standoff = protect_where, standoff
+        self.protect_where, self.standoff = copy.copy(protect_where), standoff
         self._indexed = _indexed(network, self.evaders, self.turns)
         self.protected = frozen(reduce(np.logical_or, self._protected_by_rules(), self._listed))
         self._derived: dict[str, Any] = {}

@@ -170,6 +170,7 @@ def test_ids_outrank_positions_unless_they_are_blank_or_wrong():
     network = gpuint.Network.from_pandas(frame(*lines, u=list("abc"), v=list("bcd")))
     assert (network.coordinates[:, 0] - network.coordinates[0, 0]).tolist() == [0, 100, 200, 300]
     assert least_cost(network, "a", "d") == pytest.approx(300, abs=0.02)
+    assert gpuint.Network.from_pandas(frame(*lines, from_node=list("abc"), to=list("bcd"))).edge(1) == ("b", "c")
     assert gpuint.Network.from_pandas(frame(*lines, source=[0] * 3, target=[0] * 3)).n_nodes == 4
     with pytest.warns(gpuint.GpuintWarning, match="may not be ids"):
         gpuint.Network.from_pandas(frame(*lines, u=list("aaa"), v=list("bbb")))

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 from scipy.sparse import csgraph, csr_array
-from scipy.spatial import KDTree
 
 from gpuint._arrays import Floats, Ints
 from gpuint._extras import needed
@@ -41,6 +40,8 @@ def components(nodes: int, tail: Ints, head: Ints) -> Ints:
 
 def join(lines: Shapes, scale: Floats, tolerance: float) -> Junctions:
     """Ends within the tolerance of each other, also by way of others, are one node."""
+    from scipy.spatial import KDTree
+
     points, end = _distinct(lines.ends().reshape(-1, 2))
     pairs = KDTree(points * scale, 32, False, balanced_tree=False).query_pairs(tolerance, output_type="ndarray")
     if len(pairs):

@@ -56,10 +56,10 @@ def _has_ids(table: Table, options: ReadOptions) -> bool:
     if options.tail or options.head:
         return True
     keys = [key(name) for name in table.names]
-    pairs, rows = edgelist.complete_pairs(set(keys)), list(range(min(len(table), _CHECKED_ROWS)))
-    return any(
-        {cell for name in pair for cell in table.kept(keys.index(name)).at(rows)} - {"", "0", "-1"} for pair in pairs
-    )
+    lone = [[name for name in keys if name in side] for side in (edgelist.TAILS, edgelist.HEADS)]
+    names = [name for pair in edgelist.complete_pairs(set(keys)) or (lone if all(lone) else []) for name in pair]
+    rows = list(range(min(len(table), _CHECKED_ROWS)))
+    return bool({cell for name in names for cell in table.kept(keys.index(name)).at(rows)} - {"", "0", "-1"})
 
 
 def report_pieces(source: str, nodes: int, tail: Ints, head: Ints, cure: str | None) -> None:
