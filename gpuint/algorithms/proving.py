@@ -79,7 +79,8 @@ class Proof:
                 f"The proof has the value {prover.total!r} for the plan {list(prover.plan)}, but the solver finds "
                 f"{score.total!r}. Use algorithm 'greedy' meanwhile, and please report this."
             )
-        return [list(prover.plan), _value_bound(prover) if _value_bound(prover) < math.inf else None, prover.is_proved]
+        bound = _value_bound(prover)
+        return [list(prover.plan), bound if bound < math.inf else None, prover.is_proved]
 
     def attempt(self) -> Attempt:
         found = self._planner.recall(

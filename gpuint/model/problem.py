@@ -190,8 +190,7 @@ class Problem(Immutable):
             yield self._candidates.highest(edges_where(self.network, self.protect_where), 0.0) > 0
         if self.standoff is not None:
             cost, shape = _checks.number(self.standoff, "The standoff"), topology(self.network)
-            sources, targets = [each.sources for each in self._indexed], [each.target for each in self._indexed]
-            near = nodes_within(self.network, cost, np.concatenate(sources), np.array(targets))
+            near = nodes_within(self.network, cost, *trip_ends(self))
             yield (
                 near
                 if self.interdict == "nodes"
@@ -245,6 +244,12 @@ def require_lam(problem: Problem) -> None:
 def derived(problem: Problem) -> dict[str, Any]:
     """What other modules have worked out from it, and can work out again."""
     return problem._derived  # noqa: SLF001
+
+
+def trip_ends(problem: Problem) -> tuple[Ints, Ints]:
+    """The nodes that are sources and those that are targets, each once and in ascending order."""
+    evaders = indexed_evaders(problem)
+    return np.unique(np.concatenate([each.sources for each in evaders])), np.unique([each.target for each in evaders])
 
 
 def candidates_of(problem: Problem) -> Candidates:

@@ -8,7 +8,7 @@ from gpuint._arrays import Array, Floats
 from gpuint.model.arcs import Arcs
 from gpuint.model.candidates import Candidates
 from gpuint.model.network import topology
-from gpuint.model.problem import IndexedEvader, Problem, candidates_of, derived, indexed_evaders
+from gpuint.model.problem import IndexedEvader, Problem, candidates_of, derived, indexed_evaders, trip_ends
 from gpuint.model.states import States
 from gpuint.model.turns import line_graph
 
@@ -44,8 +44,7 @@ def _build(problem: Problem) -> StateSpace:
     roads, candidates, evaders, _ = plain = plain_space(problem)
     if problem.turns is None:
         return plain
-    sources, targets = np.concatenate([each.sources for each in evaders]), np.array([each.target for each in evaders])
-    states = States(roads, line_graph(problem.network, problem.turns), sources, targets)
+    states = States(roads, line_graph(problem.network, problem.turns), *trip_ends(problem))
     moved = (
         each._replace(sources=states.start[each.sources].astype(np.int64), target=int(states.end[each.target]))
         for each in evaders

@@ -15,9 +15,10 @@ from gpuint.proof.relaxation import Goal, Relaxation
 from gpuint.proof.routes import Measure, Routes
 from gpuint.proof.tree import Tree
 from gpuint.proof.trips import Trips
+from gpuint.solver.score import TIE
 
-TIE, _ACCURACY = 1e-10, 1e-9
-"""A plan is proved if none beats it by the first share of its value, as for any tie, or by the second of its gain."""
+_ACCURACY = 1e-9
+"""A plan is proved if none beats it by ``TIE`` of its value, or by this share of its gain."""
 _CERTAIN = 40.0
 """So much more risk leaves a chance of evading that float64 cannot add to 1."""
 _HEADROOM = 3.0

@@ -13,7 +13,7 @@ from gpuint.analysis.rank import Merits, merits
 from gpuint.io import objects, store
 from gpuint.io.spreadsheet import write_candidates
 from gpuint.model.geography import edge_texts
-from gpuint.model.problem import Problem, indexed_evaders
+from gpuint.model.problem import Problem, trip_ends
 from gpuint.report import layers
 from gpuint.report.layers import Layer
 from gpuint.report.traffic import Traffic
@@ -52,11 +52,7 @@ def _roads(problem: Problem, traffic: Traffic, edges: Ints) -> Layer:
 
 
 def _places(problem: Problem) -> Layer:
-    evaders = indexed_evaders(problem)
-    sources, targets = (
-        np.unique(np.concatenate([each.sources for each in evaders])),
-        np.unique([each.target for each in evaders]),
-    )
+    sources, targets = trip_ends(problem)
     roles = np.array(["source"] * len(sources) + ["target"] * len(targets))
     return layers.of_nodes(problem.network, np.append(sources, targets), {"role": roles}, {})
 

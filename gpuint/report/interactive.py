@@ -16,7 +16,7 @@ from gpuint.algorithms.result import Result
 from gpuint.model import crs
 from gpuint.model.geography import earth_crs, edge_shapes, edge_texts
 from gpuint.model.network import BaseNetwork, provenance, topology
-from gpuint.model.problem import Problem, candidates_of, indexed_evaders
+from gpuint.model.problem import Problem, candidates_of, trip_ends
 from gpuint.report import words
 from gpuint.report.traffic import Traffic, solver_for
 from gpuint.solver.engine import problem_size
@@ -153,16 +153,13 @@ def _roads(problem: Problem, traffic: Traffic, edges: Ints) -> dict[str, Any]:
 
 
 def _data(problem: Problem, result: Result) -> dict[str, Any]:
-    network, traffic, evaders = problem.network, Traffic.of(problem, result), indexed_evaders(problem)
+    network, traffic = problem.network, Traffic.of(problem, result)
     edges, xy = _shown(network, traffic), np.asarray(network.coordinates)
-    places: dict[str, Any] = {
-        "sources": np.concatenate([each.sources for each in evaders]),
-        "targets": [each.target for each in evaders],
-    }
+    sources, targets = (list(filter(None, _points(network, xy[nodes]))) for nodes in trip_ends(problem))
     note = f"Only {len(edges):,} of {network.n_edges:,} edges are shown: those at and near the traffic."
     return (
         _roads(problem, traffic, edges)
-        | {name: list(filter(None, _points(network, xy[np.unique(nodes)]))) for name, nodes in places.items()}
+        | {"sources": sources, "targets": targets}
         | {"traffic": _stages(problem, result, traffic, edges), "steps": _steps(problem, result), "zoom": _ZOOM}
         | {"onEarth": earth_crs(network) is not None, "ofNodes": problem.interdict == "nodes"}
         | {"fromOsm": "credit" in provenance(network), "note": note if len(edges) < network.n_edges else ""}

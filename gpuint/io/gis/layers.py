@@ -20,7 +20,6 @@ from gpuint.io.columns import key
 from gpuint.io.gis.geometry import Geometry
 from gpuint.io.gis.lines import from_table
 from gpuint.io.options import EdgeList, ReadOptions
-from gpuint.io.store import note_input
 from gpuint.io.text import check_inflation, first_bytes, read_bytes, to_utf8
 from gpuint.model.details import TakenTexts
 
@@ -98,7 +97,8 @@ def _may_hold_lines(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bool:
 
 
 def _plain_json(path: Path, source: str, folder: Path, encoding: str | None) -> Path:
-    if not first_bytes(path, 64).lstrip().startswith(b"{") or b"\0" in first_bytes(path, 64) or encoding:
+    start = first_bytes(path, 64)
+    if not start.lstrip().startswith(b"{") or b"\0" in start or encoding:
         text = to_utf8(read_bytes(path), source, encoding).lstrip()
         if not text.startswith(b"{"):
             raise InputError(f"{source} is not GeoJSON, which starts with a brace. Check that it is the right file.")
@@ -116,7 +116,6 @@ def _check_shapefile(path: Path, source: str) -> None:
                 "name: copy them all, or export it again."
             )
     for suffix, file in ((".shp", path), *((suffix, beside[suffix]) for suffix in _SIDECARS if suffix in beside)):
-        note_input(file)
         start = first_bytes(file, 28).ljust(28, b"\xff")
         count, header, record = (int.from_bytes(start[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12)))
         size = header + count * record if suffix == ".dbf" else 2 * int.from_bytes(start[24:], "big")
