@@ -1,4 +1,4 @@
-"""What gpuint is measured against. These share no code with it, and take one LeastCost evader on directed edges."""
+"""What gpuint is measured against. These share no code with it, and take one LeastCost evader."""
 
 import numpy as np
 from scipy.sparse import csc_array, csgraph, csr_array
@@ -41,3 +41,26 @@ class Plain:
             return float(self.start @ np.linalg.solve(matrix.toarray(), reward))
         factor = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
         return float(self.start @ factor.solve(reward))
+
+
+class PlainTurns(Plain):
+    """The same with U-turns forbidden. A state is the arc just crossed; the sources and the target have one each."""
+
+    def __init__(self, network: gpuint.Network, evader: gpuint.Evader) -> None:
+        ends, both = np.searchsorted(network.nodes, [network.tails, network.heads]), np.flatnonzero(network.two_way)
+        (tail, head), target = np.hstack([ends, ends[::-1, both]]), network.index(evader.target)
+        cost = np.append(network.cost, network.reverse_cost[both])
+        usable = (tail != head) & (tail != target) & np.isfinite(cost)
+        tail, head, cost = tail[usable], head[usable], cost[usable]
+        arcs, sources = len(tail), [network.index(source) for source in evader.sources]
+        at, came_from = np.append(head, sources), np.append(tail, np.full(len(sources), -1))
+        leaving = csr_array((np.ones(arcs), (tail, np.arange(arcs))), (network.n_nodes, arcs))
+        state, arc = leaving[at].nonzero()
+        state, arc = (each[head[arc] != came_from[state]] for each in (state, arc))
+        self.nodes, self.target, self.lam = len(at) + 1, len(at), evader.model.lam
+        onward = np.where(head[arc] == target, self.target, arc)
+        order = np.argsort(onward, kind="stable")
+        self.edge, self.tail, self.head = arc[order], state[order].astype(np.int32), onward[order].astype(np.int32)
+        self.ptr = np.searchsorted(self.head, np.arange(self.nodes + 1)).astype(np.int32)
+        self.cost, self.penalty, self.start = cost[self.edge], 0.0, np.zeros(self.nodes)
+        self.start[arcs : len(at)] = list(evader.sources.values())
