@@ -95,7 +95,7 @@ def host_part() -> list[Any]:
         watch.seconds.clear()
         launch, launched = standin.RawKernel.__call__, []
         stack.enter_context(
-            mock.patch("gpuint._threads.POLL_SECONDS", 1e3)
+            mock.patch("gpuint.machine.threads.POLL_SECONDS", 1e3)
         )  # the stand-in is slow, and so polled often
         stack.enter_context(
             mock.patch.object(

@@ -1,11 +1,5 @@
 """The public names. Type checkers read this file, and so does the lazy loader in ``__init__.py``."""
 
-from gpuint._errors import BackendError as BackendError
-from gpuint._errors import GpuintError as GpuintError
-from gpuint._errors import GpuintWarning as GpuintWarning
-from gpuint._errors import InputError as InputError
-from gpuint._errors import PrecisionError as PrecisionError
-from gpuint._errors import TooLargeError as TooLargeError
 from gpuint._version import __version__ as __version__
 from gpuint.algorithms.result import Interrupted as Interrupted
 from gpuint.algorithms.result import Result as Result
@@ -21,6 +15,12 @@ from gpuint.analysis.rank import rank as rank
 from gpuint.analysis.robust import solve_robust as solve_robust
 from gpuint.analysis.simulate import Simulation as Simulation
 from gpuint.analysis.simulate import simulate as simulate
+from gpuint.common.errors import BackendError as BackendError
+from gpuint.common.errors import GpuintError as GpuintError
+from gpuint.common.errors import GpuintWarning as GpuintWarning
+from gpuint.common.errors import InputError as InputError
+from gpuint.common.errors import PrecisionError as PrecisionError
+from gpuint.common.errors import TooLargeError as TooLargeError
 from gpuint.examples import paper_grid as paper_grid
 from gpuint.io.evaders import read_evaders as read_evaders
 from gpuint.io.network import Network as Network

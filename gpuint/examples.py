@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuint import _checks
+from gpuint.common import checks
 from gpuint.io.network import Network
 from gpuint.model.evaders import Evader, LeastCost
 from gpuint.model.problem import Problem
@@ -16,7 +16,7 @@ def paper_grid(lam: float = 3.0, *, seed: int = 0) -> Problem:
 
     Two evaders have five sources each. The paper's own draw is unpublished, so ``seed`` picks one like it.
     """
-    random, nodes = np.random.default_rng(_checks.whole(seed, "The seed")), _SIDE**2
+    random, nodes = np.random.default_rng(checks.whole(seed, "The seed")), _SIDE**2
     where = {node: (float(node % _SIDE), float(node // _SIDE)) for node in range(nodes)}
     pairs = [(node, node - node % _SIDE + (node + 1) % _SIDE) for node in range(nodes)]
     pairs += [(node, (node + _SIDE) % nodes) for node in range(nodes)]

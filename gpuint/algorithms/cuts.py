@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from gpuint._arrays import Bools, Floats, Ints
 from gpuint.chain.batch import Batch
 from gpuint.chain.routing import Ends, slack
+from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.model.candidates import Plan
 from gpuint.solver.engine import Engine
 

@@ -5,11 +5,11 @@ import time
 from contextlib import nullcontext, suppress
 from decimal import Decimal
 
-from gpuint._errors import TooLargeError
 from gpuint.algorithms import enumeration
 from gpuint.algorithms.planner import Found, Planner
 from gpuint.algorithms.proving import Proof, proof_of, without_proof
 from gpuint.algorithms.search import search
+from gpuint.common.errors import TooLargeError
 from gpuint.model.candidates import Plan
 from gpuint.solver.monitor import OutOfTime
 

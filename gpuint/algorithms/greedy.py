@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints
-from gpuint._errors import BackendError
 from gpuint.algorithms.planner import Found, Planner
+from gpuint.common.arrays import Floats, Ints
+from gpuint.common.errors import BackendError
 from gpuint.model.candidates import Plan
 from gpuint.solver.engine import Gains, Mode
 

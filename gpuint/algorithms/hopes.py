@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Array, Bools, Floats, Ints
 from gpuint.chain.arc_data import ArcData
+from gpuint.common.arrays import Array, Bools, Floats, Ints
 from gpuint.solver.engine import Gains
 
 # The margins were set by replaying Greedy on 21 problems from 8 networks, weighing missed winners against work.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 from gpuint.io import store
 
 Entries = dict[str, Any]

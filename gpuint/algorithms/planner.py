@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints
 from gpuint.algorithms.journal import Journal
+from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.model.candidates import Plan
 from gpuint.solver.engine import Engine, Gains
 from gpuint.solver.score import TIE, Score

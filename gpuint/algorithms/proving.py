@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gpuint._errors import BackendError
 from gpuint.algorithms.planner import Found, Planner
 from gpuint.algorithms.polish import polish
+from gpuint.common.errors import BackendError
 from gpuint.model.candidates import Plan
 from gpuint.proof.trips import Trips, fixed_routes, is_sharp
 from gpuint.solver.monitor import REPORT_SECONDS, OutOfTime

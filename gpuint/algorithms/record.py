@@ -5,11 +5,11 @@ import platform
 import sys
 from typing import Any
 
-from gpuint._arrays import Floats
 from gpuint._version import __version__
 from gpuint.algorithms.members import describe_members
 from gpuint.algorithms.planner import Found, Options, Planner
 from gpuint.algorithms.result import Facts, Member, Outcome, Result
+from gpuint.common.arrays import Floats
 from gpuint.model.evaders import Evader, FixedChain
 from gpuint.model.identity import digest
 from gpuint.model.network import directions_of, network_fingerprint, provenance

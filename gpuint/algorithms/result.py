@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 from gpuint.io import store
 
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints, descending
 from gpuint.algorithms.greedy import agrees, confirmed_winner, construct
 from gpuint.algorithms.hopes import Hopes
 from gpuint.algorithms.planner import Found, Planner, Ranking
+from gpuint.common.arrays import Bools, Floats, Ints, descending
 from gpuint.model.candidates import Plan
 from gpuint.solver.engine import Mode
 from gpuint.solver.score import TIE

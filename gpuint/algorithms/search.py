@@ -14,7 +14,6 @@ from itertools import count
 
 import numpy as np
 
-from gpuint._errors import TooLargeError
 from gpuint.algorithms import enumeration, greedy
 from gpuint.algorithms.betweenness import follow_paths
 from gpuint.algorithms.cuts import find_cuts
@@ -23,6 +22,7 @@ from gpuint.algorithms.polish import polish, without
 from gpuint.algorithms.proving import Attempt, filled, proof_of
 from gpuint.algorithms.screened import choose_by_screening
 from gpuint.chain.arc_data import has_many_evaders
+from gpuint.common.errors import TooLargeError
 from gpuint.model.candidates import Plan
 from gpuint.model.problem import Problem
 from gpuint.solver.engine import Mode, problem_size

@@ -6,9 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gpuint import _checks
-from gpuint._errors import InputError
-from gpuint._resources import Resources
 from gpuint.algorithms.betweenness import betweenness
 from gpuint.algorithms.exact import choose_method, exact, with_bound
 from gpuint.algorithms.greedy import greedy
@@ -20,7 +17,10 @@ from gpuint.algorithms.screened import screened
 from gpuint.algorithms.search import search, steps_for
 from gpuint.algorithms.time_limit import best_so_far, within_limit
 from gpuint.algorithms.u_turns import check_u_turns
+from gpuint.common import checks
+from gpuint.common.errors import InputError
 from gpuint.io.store import FilePath
+from gpuint.machine.resources import Resources
 from gpuint.model.candidates import Plan, mention_connectors
 from gpuint.model.network import old_reading_hint
 from gpuint.model.problem import Problem, candidates_of, indexed_evaders, problem_fingerprint
@@ -79,14 +79,14 @@ def solve(
 def checked_options(
     budget: float, algorithm: str, spend_all: bool, keep_connected: bool, seed: int, time_limit: float | None
 ) -> Options:
-    _checks.one_of(algorithm, "algorithm", ALGORITHMS)
+    checks.one_of(algorithm, "algorithm", ALGORITHMS)
     return Options(
-        _checks.number(budget, "The budget"),
+        checks.number(budget, "The budget"),
         (),
         bool(spend_all),
         bool(keep_connected),
-        _checks.whole(seed, "The seed"),
-        None if time_limit is None else _checks.number(time_limit, "The time limit", positive=True),
+        checks.whole(seed, "The seed"),
+        None if time_limit is None else checks.number(time_limit, "The time limit", positive=True),
     )
 
 

@@ -6,12 +6,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from gpuint._arrays import Floats, descending
 from gpuint.algorithms import enumeration
 from gpuint.algorithms.planner import Found, Planner, Ranking
 from gpuint.algorithms.proving import proof_of
 from gpuint.algorithms.record import values_are_lazy
 from gpuint.algorithms.screened import screened
+from gpuint.common.arrays import Floats, descending
 from gpuint.model.candidates import Plan
 from gpuint.solver.monitor import OutOfTime
 

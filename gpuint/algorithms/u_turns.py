@@ -3,7 +3,7 @@
 import logging
 import math
 
-from gpuint._errors import notify
+from gpuint.common.errors import notify
 from gpuint.model.candidates import Plan
 from gpuint.model.evaders import LeastCost, LeastRisk
 from gpuint.solver.engine import Engine

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from gpuint._arrays import Bools, Floats, Ints, group, pointers
 from gpuint.analysis.likelihood import Likelihood
 from gpuint.analysis.observed import Observed
 from gpuint.chain.routing import Ends, leads_closer, slack
 from gpuint.chain.step import TIGHT
+from gpuint.common.arrays import Bools, Floats, Ints, group, pointers
 from gpuint.model.network import topology
 from gpuint.model.turns import BaseTurns, LineGraph, line_graph, listed_turns
 from gpuint.solver.monitor import Monitor

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint import _checks
-from gpuint._errors import InputError, PrecisionError
+from gpuint.common import checks
+from gpuint.common.errors import InputError, PrecisionError
 from gpuint.model.evaders import Evader, FixedChain
 from gpuint.model.problem import Problem, indexed_evaders, require_lam
 from gpuint.solver.engine import Engine
@@ -54,7 +54,7 @@ def lam_for_detour(
 def tune(problem: Problem, detour: float, machine: Machine, monitor: Monitor, steps: float = 1) -> Tuned:
     """Under a time limit, the best guess stands once its share of the time is used."""
     require_problem(problem)
-    if _checks.number(detour, "The detour") < 1:
+    if checks.number(detour, "The detour") < 1:
         raise InputError(f"The detour is {detour}, but no trip costs less than the least. For 20% more, give 1.2.")
     require_lam(problem)
     problem = problem if problem.objective == "cost" else problem.replace(objective="cost")

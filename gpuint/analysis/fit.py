@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuint import _checks
-from gpuint._arrays import Floats
-from gpuint._errors import InputError, PrecisionError, warn
 from gpuint.analysis.choices import Choices
 from gpuint.analysis.likelihood import Point
 from gpuint.analysis.observed import Observed
 from gpuint.analysis.simulate import Simulation, routes_of
 from gpuint.chain.arc_data import ArcData
+from gpuint.common import checks
+from gpuint.common.arrays import Floats
+from gpuint.common.errors import InputError, PrecisionError, warn
 from gpuint.io.evaders import Sketch, build_all
 from gpuint.io.options import ReadOptions
 from gpuint.io.routes import Route, routes_in
@@ -136,7 +136,7 @@ def bare_problem(network: BaseNetwork, **settings: Any) -> Problem:
 def fit_routes(setting: Problem, plan: Iterable[int], routes: list[Route], wanted: Wanted, monitor: Monitor) -> Fit:
     name = getattr(wanted.model, "name", wanted.model)  # a model's class will do
     kind, turns = (
-        GUIDED_MODELS[_checks.one_of(name, "model to fit", GUIDED_MODELS)],
+        GUIDED_MODELS[checks.one_of(name, "model to fit", GUIDED_MODELS)],
         turns_on(setting.network, wanted.turns),
     )
     if not isinstance(turns, BaseTurns | None):

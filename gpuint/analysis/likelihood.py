@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints
+from gpuint.common.arrays import Bools, Floats, Ints
 
 _FLAT, _SHARP = 1e-3, 50.0
 """Below the first ``lam * slack`` the likelihood is as good as a parabola; above the second an option has no weight."""

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Bools, Ints, expand, pointers
-from gpuint._errors import InputError
+from gpuint.common.arrays import Bools, Ints, expand, pointers
+from gpuint.common.errors import InputError
 from gpuint.io.evaders import Sketch
 from gpuint.io.routes import GAP, Route
 from gpuint.model.labels import plain_id

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint import _checks
-from gpuint._arrays import Floats, Ints
+from gpuint.common import checks
+from gpuint.common.arrays import Floats, Ints
 from gpuint.model.candidates import Plan
 from gpuint.model.problem import Problem, candidates_of
 from gpuint.solver.solver import Solver, engine_of, gains_and_cuts
@@ -29,7 +29,7 @@ def rank(solver: Solver, by: str = "gain", plan: Iterable[int] = (), *, top: int
 
     Ties go to the lowest number. Of candidates with an infinite gain, the one that cuts most evaders off leads.
     """
-    count = None if top is None else _checks.whole(top, "top", least=1)
+    count = None if top is None else checks.whole(top, "top", least=1)
     return merits(solver, by, plan).best(count)
 
 
@@ -52,7 +52,7 @@ class Merits(NamedTuple):
 def merits(solver: Solver, by: str, plan: Iterable[int]) -> Merits:
     engine, problem = engine_of(solver), solver.problem
     chosen = engine.candidates.plan(plan)
-    if _checks.one_of(by, "measure", MEASURES) == "gain":
+    if checks.one_of(by, "measure", MEASURES) == "gain":
         score, cut = gains_and_cuts(engine, chosen)
     else:
         score = engine.data.by_candidate(engine.traffic(chosen)) if by == "traffic" else engine.betweenness(chosen)

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from gpuint._errors import InputError
 from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries, stored_entries
 from gpuint.algorithms.planner import Options, Planner
 from gpuint.algorithms.result import Interrupted, Outcome, Result, Sensitivity, amended, gain_between
 from gpuint.algorithms.solve import checked_options, expected_steps, open_journal, run, solve_on
 from gpuint.analysis.detour import tune
+from gpuint.common.errors import InputError
 from gpuint.io.store import FilePath
 from gpuint.model.candidates import Plan
 from gpuint.model.problem import Problem, mixture, require_lam, weighted

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from gpuint import _checks
-from gpuint._arrays import Bools, Floats, Ints
-from gpuint._errors import InputError, TooLargeError
-from gpuint._resources import Resources, format_size
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.batch import Batch
 from gpuint.chain.routing import route
 from gpuint.chain.step import row_of
+from gpuint.common import checks
+from gpuint.common.arrays import Bools, Floats, Ints
+from gpuint.common.errors import InputError, TooLargeError
 from gpuint.io import store
 from gpuint.io.routes import Route
 from gpuint.io.spreadsheet import write_rows
+from gpuint.machine.resources import Resources, format_size
 from gpuint.model.network import topology
 from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.solver.solver import require_problem
@@ -71,9 +71,9 @@ def simulate(
     in ``memory``, as for :class:`Solver`, is refused.
     """
     require_problem(problem)
-    trips, max_steps = _checks.whole(trips, "trips", least=1), _checks.whole(max_steps, "max_steps", least=1)
+    trips, max_steps = checks.whole(trips, "trips", least=1), checks.whole(max_steps, "max_steps", least=1)
     require_room(trips, memory, keep_routes=keep_routes)
-    random, data = np.random.default_rng(_checks.whole(seed, "The seed")), ArcData(problem)
+    random, data = np.random.default_rng(checks.whole(seed, "The seed")), ArcData(problem)
     hit = data.hit(data.candidates.plan(plan))
     routes: list[list[int]] | None = [[] for _ in range(trips)] if keep_routes else None
     result = Simulation(

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import ClassVar, NamedTuple, Protocol
 
-from gpuint._arrays import Floats
-from gpuint._resources import Resources, format_size
-from gpuint._threads import Poll
 from gpuint.chain.step import Gains, Step
+from gpuint.common.arrays import Floats
 from gpuint.elimination.matrix import Factor
 from gpuint.host.base import Host
+from gpuint.machine.resources import Resources, format_size
+from gpuint.machine.threads import Poll
 
 NAMES = ("numpy", "numba", "cupy")
 

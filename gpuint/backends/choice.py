@@ -5,12 +5,12 @@ import importlib.util
 import logging
 import sys
 
-from gpuint import _checks
-from gpuint._errors import BackendError
-from gpuint._resources import Resources
-from gpuint._signals import postponed
 from gpuint.backends.base import NAMES, Backend
 from gpuint.chain.arc_data import ArcData
+from gpuint.common import checks
+from gpuint.common.errors import BackendError
+from gpuint.machine.resources import Resources
+from gpuint.machine.signals import postponed
 
 GPU_OR_CPU = "cupy+numba"
 """What ``auto`` resolves to where a GPU works."""
@@ -43,7 +43,7 @@ def obstacle(name: str) -> str | None:
 
 def choose(name: str, size: int, steps: float = 1, *, repeatable: bool = False) -> str:
     """Resolve ``auto`` for ``steps`` steps over ``size`` arcs. ``repeatable`` ignores what happens to be cached."""
-    if _checks.one_of(name, "backend", ("auto", *NAMES)) != "auto":
+    if checks.one_of(name, "backend", ("auto", *NAMES)) != "auto":
         reason = obstacle(name)
         if reason:
             raise BackendError(f"The {name} backend cannot run here. {reason}\nOr choose the backend 'auto'.")

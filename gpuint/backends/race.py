@@ -9,13 +9,13 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 
-from gpuint._errors import BackendError, TooLargeError
-from gpuint._resources import Resources
 from gpuint.backends.base import Answer, Backend, Evaluator, Mode, Request
 from gpuint.backends.choice import GPU_OR_CPU
 from gpuint.backends.cupy.backend import CupyBackend
 from gpuint.backends.numba.backend import NumbaBackend
 from gpuint.chain.arc_data import ArcData
+from gpuint.common.errors import BackendError, TooLargeError
+from gpuint.machine.resources import Resources
 
 _log = logging.getLogger("gpuint")
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints, sum_by
-from gpuint._errors import PrecisionError
 from gpuint.chain.step import Graph
+from gpuint.common.arrays import Bools, Floats, Ints, sum_by
+from gpuint.common.errors import PrecisionError
 from gpuint.elimination.pattern import Pattern
 from gpuint.model.candidates import Plan
 from gpuint.model.network import risk, topology

@@ -6,11 +6,11 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints
-from gpuint._errors import InputError
-from gpuint._lazy import lazy
 from gpuint.chain.arc_data import ArcData, ArcValues
 from gpuint.chain.step import TIGHT, Rule
+from gpuint.common.arrays import Bools, Floats, Ints
+from gpuint.common.errors import InputError
+from gpuint.common.lazy import lazy
 from gpuint.model.evaders import FixedChain, LeastRisk, NonRetreating
 from gpuint.model.network import topology
 from gpuint.model.problem import IndexedEvader

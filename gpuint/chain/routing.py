@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints, sum_by
 from gpuint.chain.batch import Batch
 from gpuint.chain.step import NEVER, TIGHT, Routing
+from gpuint.common.arrays import Bools, Floats, Ints, sum_by
 from gpuint.model.arcs import Arcs
 
 

@@ -4,12 +4,12 @@ from typing import Protocol
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats
-from gpuint._errors import PrecisionError
-from gpuint._lazy import lazy
 from gpuint.chain.arc_data import ArcValues
 from gpuint.chain.batch import Batch
 from gpuint.chain.step import Chain, Routing
+from gpuint.common.arrays import Bools, Floats
+from gpuint.common.errors import PrecisionError
+from gpuint.common.lazy import lazy
 from gpuint.elimination.matrix import Factor, Matrix
 
 

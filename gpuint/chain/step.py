@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints
+from gpuint.common.arrays import Bools, Floats, Ints
 
 TIGHT = 1e-12
 """Slack up to this share of the distance counts as none, so that 0.1 + 0.2 ties with 0.3."""

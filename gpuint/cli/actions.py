@@ -8,8 +8,6 @@ import numpy as np
 import typer
 
 import gpuint
-from gpuint import _checks
-from gpuint._dask import connected
 from gpuint.algorithms.record import LAZY_ABOVE_ARCS, versions
 from gpuint.algorithms.result import records_of
 from gpuint.algorithms.solve import checked_options, open_journal, solve_on
@@ -33,8 +31,10 @@ from gpuint.cli.inputs import Task
 from gpuint.cli.lam import LamFinder
 from gpuint.cli.progress import shown_progress
 from gpuint.cli.streams import OutputLost, answer, say
+from gpuint.common import checks
 from gpuint.io import store
 from gpuint.io.spreadsheet import write_candidates
+from gpuint.machine.dask import connected
 from gpuint.model.candidates import mention_connectors
 from gpuint.model.problem import candidates_of
 from gpuint.report import canvas, layers, words
@@ -142,7 +142,7 @@ def evaluate(
         )
     if trips is not None:
         require_room(
-            _checks.whole(trips, "The number of trips", least=1), machine.memory, keep_routes=routes is not None
+            checks.whole(trips, "The number of trips", least=1), machine.memory, keep_routes=routes is not None
         )
     with shown_progress("Evaluating"):
         result = task.on_record(gpuint.evaluate(task.problem, plan, existing=task.existing, **vars(machine)))
@@ -186,7 +186,7 @@ def rank(task: Task, by: str, top: int, machine: MachineFlags, as_json: bool, ou
         raise gpuint.InputError(
             f"A ranking is saved as .csv, .gpkg or .geojson, and not as {out}. For JSON, use --json."
         )
-    count = _checks.whole(top, "top", least=1) if top else None
+    count = checks.whole(top, "top", least=1) if top else None
     solver = gpuint.Solver(problem, **vars(machine))
     with shown_progress("Ranking") as progress:
         engine_of(solver).monitor = Monitor(progress, stage="Ranking")

@@ -11,11 +11,11 @@ from typing import Any
 
 import typer
 
-from gpuint._errors import GpuintError
-from gpuint._signals import handled
 from gpuint.cli import streams
 from gpuint.cli.streams import say
+from gpuint.common.errors import GpuintError
 from gpuint.io import store
+from gpuint.machine.signals import handled
 
 FAILED, BAD_INPUT = 1, 2
 

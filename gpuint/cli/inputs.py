@@ -5,13 +5,13 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpuint._errors import InputError, warn
 from gpuint.algorithms.result import Result, amended
 from gpuint.analysis.fit import Fit, Wanted, bare_problem, sketches_of
 from gpuint.analysis.robust import Case
 from gpuint.cli.flags import EvaderFlags, InterdictionFlags, ModelFlags, NetworkFlags, ProblemFlags, Texts
 from gpuint.cli.lam import LamFinder, values_in
 from gpuint.cli.streams import say
+from gpuint.common.errors import InputError, warn
 from gpuint.io import positions, store
 from gpuint.io.demand import read_demand
 from gpuint.io.evaders import Sketch, sketches_in

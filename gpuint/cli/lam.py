@@ -11,12 +11,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gpuint._errors import InputError, TooLargeError
 from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries
 from gpuint.analysis.detour import TOLERANCE, Tuned, tune
 from gpuint.analysis.fit import Fit, Wanted, detour_of, figures_of, fit_routes
 from gpuint.analysis.robust import Case, cases_for
 from gpuint.cli.streams import say
+from gpuint.common.errors import InputError, TooLargeError
 from gpuint.io import store
 from gpuint.io.routes import Route
 from gpuint.model.problem import Problem, fingerprint_with_lam, weighted

@@ -13,14 +13,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from gpuint._errors import GpuintError, InputError
-from gpuint._resources import format_size
-from gpuint._signals import postponed
 from gpuint.algorithms.result import Result
 from gpuint.cli.flags import OutputFlags
 from gpuint.cli.progress import shown_progress
 from gpuint.cli.streams import OutputLost, answer, say
+from gpuint.common.errors import GpuintError, InputError
 from gpuint.io import store
+from gpuint.machine.resources import format_size
+from gpuint.machine.signals import postponed
 from gpuint.model.problem import Problem
 from gpuint.report import canvas, export, layers, words
 from gpuint.report.figure import plot

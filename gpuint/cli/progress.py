@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
-from gpuint._threads import POLL_SECONDS
 from gpuint.cli.streams import say
+from gpuint.machine.threads import POLL_SECONDS
 from gpuint.solver.monitor import Progress
 
 BAR_AFTER_SECONDS = 1.0

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Floats
-from gpuint._resources import Resources
+from gpuint.common.arrays import Floats
 from gpuint.doctor.checks import TOLERANCE
 from gpuint.doctor.towns import town
+from gpuint.machine.resources import Resources
 from gpuint.model.problem import Problem
 from gpuint.solver.engine import Engine, Mode
 from gpuint.solver.monitor import Progress

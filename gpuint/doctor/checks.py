@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats
 from gpuint.backends import choice
+from gpuint.common.arrays import Floats
 from gpuint.doctor import reference
 from gpuint.doctor.towns import town
 from gpuint.io.network import Network

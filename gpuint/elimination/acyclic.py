@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints
+from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.elimination.iterative import Substitution
 from gpuint.elimination.matrix import Matrix
 from gpuint.elimination.pattern import Pattern

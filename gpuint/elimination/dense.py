@@ -7,7 +7,7 @@ row divided by it. The front is ``size + 1`` by ``size + 2``, and its first ``wi
 import math
 from typing import Any
 
-from gpuint._arrays import Floats, Ints
+from gpuint.common.arrays import Floats, Ints
 from gpuint.elimination.matrix import SMALLEST_PIVOT
 from gpuint.jit.blas import add_product
 from gpuint.jit.decorators import compiled, inlined

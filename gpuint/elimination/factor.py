@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Floats
+from gpuint.common.arrays import Floats
 from gpuint.elimination.frontal import LU, FrontWorkspace, eliminate
 from gpuint.elimination.matrix import Matrix
 from gpuint.elimination.symbolic import Fronts, Symbolic

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints
+from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.elimination.dense import reduce_floats, reduce_vectors
 from gpuint.elimination.symbolic import Fronts, Symbolic
 from gpuint.jit.blas import WORDS

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 from scipy.sparse.linalg import LinearOperator, bicgstab, spsolve_triangular
 
-from gpuint._arrays import Floats, Ints
+from gpuint.common.arrays import Floats, Ints
 from gpuint.elimination.matrix import Factor, Matrix
 from gpuint.elimination.pattern import Pattern
 

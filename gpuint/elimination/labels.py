@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints, pointers
+from gpuint.common.arrays import Floats, Ints, pointers
 from gpuint.elimination.frontal import LU
 from gpuint.elimination.symbolic import Fronts
 from gpuint.elimination.tree import Tree

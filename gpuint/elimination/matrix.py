@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy.sparse import csr_array
 
-from gpuint._arrays import Floats, Ints
+from gpuint.common.arrays import Floats, Ints
 from gpuint.elimination.pattern import Pattern
 
 SMALLEST_PIVOT = 1e-300

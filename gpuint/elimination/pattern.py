@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array, diags_array
 from scipy.sparse.linalg import spilu
 
-from gpuint._arrays import Bools, Ints
+from gpuint.common.arrays import Bools, Ints
 
 _ALWAYS_NARROW = 4_000
 """Up to this many nodes even a dense elimination takes seconds, so the separators are not worth judging."""

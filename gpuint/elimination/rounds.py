@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from gpuint._arrays import Bools, Floats, Ints, pointers
+from gpuint.common.arrays import Bools, Floats, Ints, pointers
 from gpuint.elimination.matrix import SMALLEST_PIVOT, Matrix, unit_columns
 from gpuint.elimination.pattern import Pattern
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from gpuint._arrays import Floats, Ints, sum_by
+from gpuint.common.arrays import Floats, Ints, sum_by
 from gpuint.elimination.matrix import Matrix, unit_columns
 from gpuint.elimination.pattern import Pattern
 

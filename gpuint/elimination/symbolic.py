@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints, group, pointers
+from gpuint.common.arrays import Floats, Ints, group, pointers
 from gpuint.elimination.pattern import Pattern
 from gpuint.elimination.tree import adjacency, elimination_tree
 from gpuint.jit.decorators import kernel

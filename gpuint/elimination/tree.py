@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Bools, Ints
+from gpuint.common.arrays import Bools, Ints
 from gpuint.elimination.pattern import Pattern
 from gpuint.jit.decorators import kernel
 

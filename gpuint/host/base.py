@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints
-from gpuint._resources import Resources
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.batch import Batch
 from gpuint.chain.step import Routing, Trees
+from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.elimination.iterative import GaussSeidel, Iterative, Substitution
 from gpuint.elimination.matrix import Factor, Factors, Matrix
 from gpuint.host.paths import Paths
+from gpuint.machine.resources import Resources
 
 _ITERATE_ABOVE_NODES = 600_000
 """Beyond this, the factor of a grid outgrows a gigabyte."""

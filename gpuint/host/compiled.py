@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints
-from gpuint._resources import Resources
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.batch import Batch
 from gpuint.chain.step import Graph, Routing, Trees
+from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.elimination.acyclic import Acyclic, compiled_substitution
 from gpuint.elimination.factor import FrontalFactor
 from gpuint.elimination.frontal import useful_lanes, workspace_bytes
@@ -23,6 +22,7 @@ from gpuint.host.corridor import CorridorPaths
 from gpuint.host.paths import BatchPaths, Paths, SeparatePaths
 from gpuint.jit.decorators import kernel
 from gpuint.jit.pointers import pack
+from gpuint.machine.resources import Resources
 
 _spread_over_paths = kernel(loops.spread_over_paths)
 

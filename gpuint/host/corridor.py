@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints
 from gpuint.chain.batch import Batch
 from gpuint.chain.step import TIGHT
+from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.host.paths import EvaderPaths, Spread, Tight
 from gpuint.jit.decorators import compiled, kernel
 from gpuint.jit.heap import drop_least, push

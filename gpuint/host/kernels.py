@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints
 from gpuint.chain.step import NEVER, TIGHT, Graph, Routing, Rule, Trees
+from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.host import loops
 from gpuint.jit.decorators import compiled, kernel
 from gpuint.jit.heap import drop_least, push

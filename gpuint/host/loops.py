@@ -5,7 +5,7 @@ They allocate nothing and use only what Numba compiles, so callers pass the outp
 
 import math
 
-from gpuint._arrays import Bools, Floats, Ints
+from gpuint.common.arrays import Bools, Floats, Ints
 
 
 def grow_tree(

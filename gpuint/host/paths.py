@@ -5,10 +5,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints, pointers
 from gpuint.chain.batch import Batch
 from gpuint.chain.routing import Ends, count_hops, leads_closer, slack
 from gpuint.chain.step import Routing
+from gpuint.common.arrays import Bools, Floats, Ints, pointers
 from gpuint.model.arcs import Arcs
 
 Spread = Callable[..., bool]

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints
 from gpuint.chain.batch import Batch
 from gpuint.chain.routing import Ends, route, row_totals, slack
 from gpuint.chain.step import Routing, Trees, row_of
+from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.elimination.iterative import Substitution, by_scipy
 from gpuint.elimination.matrix import Factor, Matrix
 from gpuint.elimination.rounds import Rounds

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints
 from gpuint.chain.step import Step
+from gpuint.common.arrays import Floats, Ints
 from gpuint.host.kernels import is_tight, reluctances
 from gpuint.jit.decorators import compiled
 from gpuint.jit.heap import drop_least, push

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpuint._arrays import Floats
+from gpuint.common.arrays import Floats
 from gpuint.io import node_ids
 from gpuint.io.cells import ArrowTexts, as_text, trimmed
 from gpuint.io.table import Table

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpuint._arrays import Array, Floats, Ints, pointers
-from gpuint._resources import machine_cores
+from gpuint.common.arrays import Array, Floats, Ints, pointers
+from gpuint.machine.resources import machine_cores
 from gpuint.model.labels import INTEGER
 
 _BUCKETS = 64

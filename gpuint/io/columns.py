@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 from gpuint.io.text import excerpt
 
 Names = Sequence[str]

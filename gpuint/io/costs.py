@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints
-from gpuint._errors import InputError, warn
+from gpuint.common.arrays import Floats, Ints
+from gpuint.common.errors import InputError, warn
 from gpuint.io import columns
 from gpuint.io.columns import Names, key
 from gpuint.io.directions import Way

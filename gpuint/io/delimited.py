@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 from gpuint.io import header as headers
 from gpuint.io.cells import has_empty, limit_arrow_threads, trimmed
 from gpuint.io.columns import Names

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpuint._arrays import Ints
-from gpuint._errors import InputError, notify
+from gpuint.common.arrays import Ints
+from gpuint.common.errors import InputError, notify
 from gpuint.io import columns, positions, tntp
 from gpuint.io.formats import detect
 from gpuint.io.matrices import read_omx, square_table

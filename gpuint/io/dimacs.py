@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Array
-from gpuint._errors import InputError
+from gpuint.common.arrays import Array
+from gpuint.common.errors import InputError
 from gpuint.io.options import DIRECTION_OPTIONS, EdgeList, ReadOptions
 from gpuint.io.scalars import integer, real
 from gpuint.io.text import excerpt, lines

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint import _checks
-from gpuint._arrays import Ints
-from gpuint._errors import InputError, warn
+from gpuint.common import checks
+from gpuint.common.arrays import Ints
+from gpuint.common.errors import InputError, warn
 from gpuint.io import columns
 from gpuint.io.columns import Names, key
 from gpuint.io.options import ReadOptions
@@ -108,7 +108,7 @@ def _stated(given: str | Mapping[str, str] | None) -> Meanings:
         given = {part.rpartition("=")[0]: part.rpartition("=")[2] for part in given.split(",")}
     names = [way.name.lower() for way in Way]
     return {
-        _word(value): Way(names.index(_checks.one_of(str(way).strip().lower(), "direction", names)))
+        _word(value): Way(names.index(checks.one_of(str(way).strip().lower(), "direction", names)))
         for value, way in (given or {}).items()
     }
 

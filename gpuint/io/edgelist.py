@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats
-from gpuint._errors import InputError
+from gpuint.common.arrays import Bools, Floats
+from gpuint.common.errors import InputError
 from gpuint.io import columns
 from gpuint.io.columns import Names, key
 from gpuint.io.costs import CLOSE_IT, find_costs

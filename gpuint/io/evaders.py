@@ -6,8 +6,8 @@ from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gpuint import _checks
-from gpuint._errors import InputError
+from gpuint.common import checks
+from gpuint.common.errors import InputError
 from gpuint.io import columns, positions
 from gpuint.io.options import ReadOptions
 from gpuint.io.store import FilePath
@@ -65,7 +65,7 @@ class Sketch(NamedTuple):
     def model_name(self, default: str) -> str:
         names = {columns.key(name): name for name in MODELS}
         given = self.model or (default if self.probabilities is None else FixedChain.name)
-        return _checks.one_of(names.get(columns.key(str(given)), given), "model", MODELS)
+        return checks.one_of(names.get(columns.key(str(given)), given), "model", MODELS)
 
     def build(self, network: BaseNetwork, model: str, lam: float | None, reactive: bool) -> Evader:
         try:
@@ -117,7 +117,7 @@ def build_all(sketches: list[Sketch], network: BaseNetwork, model: Model | None,
 def sketches_in(path: FilePath, options: ReadOptions) -> list[Sketch]:
     if Path(path).name.lower().removesuffix(".gz").endswith(".toml"):
         data = read_toml(path)
-        _checks.known_keys(data, ("evader",), str(path))
+        checks.known_keys(data, ("evader",), str(path))
         return from_tables(tables(data, "evader", str(path)), str(path))
     from gpuint.io.tables import parse_table
 
@@ -132,7 +132,7 @@ def from_tables(records: list[dict[str, Any]], source: str) -> list[Sketch]:
     sketches = []
     for number, record in enumerate(records, 1):
         where = f"{source}, evader {number}"
-        _checks.known_keys(record, _KEYS, where)
+        checks.known_keys(record, _KEYS, where)
         record = positions.in_record(record, where)
         if "sources" not in record or "target" not in record:
             raise InputError(f"{where} needs both sources and a target.")

@@ -2,7 +2,7 @@
 
 import re
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 
 _NETWORKX = "python -c \"import networkx as nx; nx.write_graphml(nx.read_{}('FILE'), 'roads.graphml')\""
 _FORMATS = {

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 from gpuint.io.store import FilePath
 from gpuint.io.text import first_bytes, marked_encoding
 

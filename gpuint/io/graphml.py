@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 from gpuint.io.cells import ArrowTexts, trimmed
 from gpuint.io.edgelist import to_edges
 from gpuint.io.gis.geometry import Geometry

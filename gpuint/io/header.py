@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from gpuint._errors import InputError, TooLargeError
+from gpuint.common.errors import InputError, TooLargeError
 from gpuint.io.columns import Names, key
 
 Row = tuple[int, list[str]]

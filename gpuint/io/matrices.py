@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats
-from gpuint._errors import InputError, TooLargeError, notify
-from gpuint._extras import needed
+from gpuint.common.arrays import Floats
+from gpuint.common.errors import InputError, TooLargeError, notify
+from gpuint.common.extras import needed
 from gpuint.io.columns import key
 from gpuint.io.header import is_number
 from gpuint.model.labels import plain_id

@@ -5,8 +5,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from gpuint import _checks
-from gpuint._errors import EdgeError, InputError, notify, warn
+from gpuint.common import checks
+from gpuint.common.errors import EdgeError, InputError, notify, warn
 from gpuint.io import objects
 from gpuint.io.options import DIRECTION_OPTIONS, EdgeList, ReadOptions
 from gpuint.io.twins import share_with_reverse
@@ -42,7 +42,7 @@ class Network(BaseNetwork):
         In a directed graph, attributes such as ``oneway`` count as a file's columns do. It takes :func:`read_network`'s
         ``direction``, ``direction_values``, ``reverse_cost``, ``as_written`` and ``zones``.
         """
-        _checks.known_keys(options, (*DIRECTION_OPTIONS, "as_written", "zones"), "Network.from_networkx")
+        checks.known_keys(options, (*DIRECTION_OPTIONS, "as_written", "zones"), "Network.from_networkx")
         settings = ReadOptions(**options)
         return build(objects.from_networkx(graph, cost, evasion, settings), settings, "The graph")
 

@@ -4,7 +4,7 @@ import ast
 import re
 from typing import Any
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 from gpuint.io.table import Table
 from gpuint.io.text import excerpt, lines
 

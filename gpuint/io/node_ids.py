@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpuint._arrays import Array, Ints
-from gpuint._errors import warn
+from gpuint.common.arrays import Array, Ints
+from gpuint.common.errors import warn
 from gpuint.io.cells import integers, raw
 from gpuint.io.text import excerpt
 from gpuint.model.labels import DECIMAL, INTEGER, Numbered, number_nodes, whole_number

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Ints
+from gpuint.common.arrays import Ints
 from gpuint.io import columns, dimacs, tntp
 from gpuint.io.formats import detect
 from gpuint.io.options import ReadOptions

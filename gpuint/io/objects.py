@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Array
-from gpuint._errors import InputError
+from gpuint.common.arrays import Array
+from gpuint.common.errors import InputError
 from gpuint.io.options import DIRECTION_OPTIONS, EdgeList, ReadOptions
 from gpuint.model import crs
 from gpuint.model.details import ListedTexts

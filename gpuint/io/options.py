@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from gpuint import _checks
-from gpuint._arrays import Bools, Floats, Ints
-from gpuint._errors import InputError
+from gpuint.common import checks
+from gpuint.common.arrays import Bools, Floats, Ints
+from gpuint.common.errors import InputError
 from gpuint.model.details import Details
 
 LAYER_FORMATS = ("gpkg", "shapefile", "geojson", "flatgeobuf", "parquet")
@@ -56,9 +56,9 @@ class ReadOptions:
                 if not isinstance(value, bool):
                     raise InputError(f"The option {name} must be true or false, not {value!r}.")
             elif name == "cost" and not isinstance(value, str):
-                _checks.number(value, "A cost that is not a column's name")
+                checks.number(value, "A cost that is not a column's name")
             elif name == "tolerance":
-                _checks.number(value, "The tolerance")
+                checks.number(value, "The tolerance")
             elif name == "crs":
                 object.__setattr__(self, name, f"EPSG:{value}" if str(value).isdecimal() else str(value))
             elif name == "zones":
@@ -71,9 +71,9 @@ class ReadOptions:
                 "of reverse costs. Give one or the other."
             )
         if self.format is not None:
-            _checks.one_of(self.format, "format", FORMATS)
+            checks.one_of(self.format, "format", FORMATS)
         if self.decimal is not None:
-            _checks.one_of(self.decimal, "decimal mark", (".", ","))
+            checks.one_of(self.decimal, "decimal mark", (".", ","))
 
     @property
     def heeds_no_direction(self) -> bool:
@@ -81,7 +81,7 @@ class ReadOptions:
 
     @classmethod
     def of(cls, options: dict[str, Any], where: str) -> "ReadOptions":
-        _checks.known_keys(options, [field.name for field in fields(cls)], where)
+        checks.known_keys(options, [field.name for field in fields(cls)], where)
         return cls(**options)
 
     def given(self) -> dict[str, Any]:

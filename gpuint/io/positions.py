@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 from gpuint.io.columns import key
 from gpuint.model.places import Near
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gpuint._errors import GpuintError, GpuintWarning, InputError
+from gpuint.common.errors import GpuintError, GpuintWarning, InputError
 from gpuint.io import dimacs, tntp
 from gpuint.io.foreign import refuse_foreign
 from gpuint.io.formats import detect, map_format, start_of

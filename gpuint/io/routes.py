@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice, pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gpuint._errors import InputError, warn
+from gpuint.common.errors import InputError, warn
 from gpuint.io import columns
 from gpuint.io.header import COMMENT_MARKS, SEARCHED_ROWS
 from gpuint.io.options import ReadOptions

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._errors import InputError, notify, warn
 from gpuint.algorithms.members import Record, marks_of
 from gpuint.algorithms.result import Result, hashable
+from gpuint.common.errors import InputError, notify, warn
 from gpuint.io.options import DIRECTION_OPTIONS
 from gpuint.io.read import read_again
 from gpuint.model.candidates import Candidates

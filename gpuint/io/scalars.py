@@ -3,7 +3,7 @@
 import math
 import re
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 from gpuint.io.text import excerpt
 
 

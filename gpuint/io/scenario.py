@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 from gpuint.io.evaders import Sketch
 from gpuint.model.evaders import FixedChain
 from gpuint.model.network import BaseNetwork

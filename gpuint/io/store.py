@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from gpuint._errors import InputError, WriteError
+from gpuint.common.errors import InputError, WriteError
 
 FilePath: TypeAlias = str | os.PathLike[str]
 

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpuint._arrays import Bools, Floats, Ints
-from gpuint._errors import InputError, warn
+from gpuint.common.arrays import Bools, Floats, Ints
+from gpuint.common.errors import InputError, warn
 from gpuint.io import node_ids
 from gpuint.io.cells import ArrowTexts, distinct, floats, has_empty, integers, numbered, trimmed
 from gpuint.io.text import excerpt

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 from gpuint.io import delimited, xlsx
 from gpuint.io.columns import Names
 from gpuint.io.options import ReadOptions

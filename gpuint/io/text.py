@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from io import BytesIO
 from pathlib import Path
 
-from gpuint._errors import InputError, TooLargeError, warn
-from gpuint._resources import format_size
+from gpuint.common.errors import InputError, TooLargeError, warn
 from gpuint.io.store import FilePath, note_input
+from gpuint.machine.resources import format_size
 
 MAX_BYTES = 8 * 10**9
 MAX_INFLATION = 100

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._errors import InputError, warn
+from gpuint.common.errors import InputError, warn
 from gpuint.io import columns
 from gpuint.io.options import DIRECTION_OPTIONS, EdgeList, ReadOptions
 from gpuint.io.scalars import integer, real

@@ -3,7 +3,7 @@
 import tomllib
 from typing import Any
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 from gpuint.io import store
 from gpuint.io.text import read_text
 

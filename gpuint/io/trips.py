@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuint import _checks
-from gpuint._arrays import Bools
-from gpuint._errors import InputError, notify, warn
+from gpuint.common import checks
+from gpuint.common.arrays import Bools
+from gpuint.common.errors import InputError, notify, warn
 from gpuint.io.demand import Demand, read_demand, zones_of
 from gpuint.io.evaders import Sketch, build_all
 from gpuint.io.options import ReadOptions
@@ -82,7 +82,7 @@ def _places(demand: Demand, network: BaseNetwork) -> dict[Any, Place]:
     places: dict[Any, Place] = {}
     for row, (origin, destination, flow) in enumerate(demand.trips):
         try:
-            _checks.number(flow, "The demand")
+            checks.number(flow, "The demand")
             for label in (origin, destination) if flow else ():
                 if label not in places:
                     places[label] = _zone(label, network, zones) if demand.between == "zones" else _node(label, network)
@@ -155,7 +155,7 @@ def trip_sketches(
         demand = _snapped(demand, network, reaching)
     elif demand.between == "either":
         demand = _settled(demand, network)
-    count, places = None if top is None else _checks.whole(top, "top", least=1), _places(demand, network)
+    count, places = None if top is None else checks.whole(top, "top", least=1), _places(demand, network)
     flows: dict[Place, dict[Place, float]] = defaultdict(lambda: defaultdict(float))
     for origin, destination, flow in demand.trips:
         if flow:

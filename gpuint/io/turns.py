@@ -5,8 +5,8 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from gpuint import _checks
-from gpuint._errors import InputError, notify
+from gpuint.common import checks
+from gpuint.common.errors import InputError, notify
 from gpuint.io import columns
 from gpuint.io.options import ReadOptions
 from gpuint.io.text import read_bytes
@@ -75,7 +75,7 @@ def _from_row(row: Any, where: str, keyed: bool) -> ListedTurn:
         before, via, after, cost = (*row[0], row[1]) if keyed else row
     except (TypeError, ValueError):
         raise InputError(f"{where} is {row!r}. Give three nodes, from, via and to, and a cost.") from None
-    return ListedTurn(where, before, via, after, _checks.number(cost, f"{where}: the cost", infinite=True), False)
+    return ListedTurn(where, before, via, after, checks.number(cost, f"{where}: the cost", infinite=True), False)
 
 
 def _from_table(table: "Table") -> Iterator[ListedTurn]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints
+from gpuint.common.arrays import Bools, Floats, Ints
 
 _NEARLY_ALL = 0.9
 """Where this share of the rows have their reverse, the file is written that way; it is not parallel roads."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Ints
+from gpuint.common.arrays import Ints
 from gpuint.io.columns import Names
 from gpuint.io.costs import CLOSE_IT, CostColumns, pgrouting_pair, read_pair
 from gpuint.io.directions import Way, read_directions

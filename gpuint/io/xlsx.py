@@ -8,7 +8,7 @@ from io import BytesIO
 from itertools import islice
 from typing import Any
 
-from gpuint._errors import GpuintError, InputError
+from gpuint.common.errors import GpuintError, InputError
 from gpuint.io import header as headers
 from gpuint.io.columns import Names
 from gpuint.io.header import Row

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 from gpuint.model.labels import Labels, whole_number
 
 

@@ -4,7 +4,7 @@ from llvmlite import binding
 from numba import types
 from numba.extending import get_cython_function_address
 
-from gpuint._arrays import Floats, Ints
+from gpuint.common.arrays import Floats, Ints
 from gpuint.jit.decorators import compiled
 from gpuint.jit.pointers import address_of
 

@@ -10,10 +10,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from gpuint._errors import notify
-from gpuint._signals import postponed
+from gpuint.common.errors import notify
 from gpuint.jit.pointers import pack, vector
 from gpuint.jit.subroutines import register
+from gpuint.machine.signals import postponed
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -1,6 +1,6 @@
 """A binary heap of nodes in two arrays. A node whose key falls is pushed again, and its stale entry skipped."""
 
-from gpuint._arrays import Floats, Ints
+from gpuint.common.arrays import Floats, Ints
 from gpuint.jit.decorators import compiled
 
 

@@ -3,7 +3,7 @@
 Rows are padded to whole vectors.
 """
 
-from gpuint._arrays import Floats, Ints
+from gpuint.common.arrays import Floats, Ints
 from gpuint.jit.decorators import compiled
 from gpuint.jit.pointers import LANES, as_vectors
 from gpuint.jit.vectors import sum_lanes, zero_like

@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, lower_cast, type_callable
 
-from gpuint._arrays import Array, Floats
+from gpuint.common.arrays import Array, Floats
 from gpuint.jit.decorators import compiled
 from gpuint.jit.pointers import LANES, as_vectors, element, vector
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from gpuint._arrays import Bools, Floats, Ints, group
+from gpuint.common.arrays import Bools, Floats, Ints, group
 
 
 class Arcs:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints, group
-from gpuint._errors import InputError, notify
+from gpuint.common.arrays import Bools, Floats, Ints, group
+from gpuint.common.errors import InputError, notify
 from gpuint.model.geography import described
 from gpuint.model.network import BaseNetwork, centroids, details, topology
 

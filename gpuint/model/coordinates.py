@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Floats, frozen
-from gpuint._errors import InputError, notify
+from gpuint.common.arrays import Floats, frozen
+from gpuint.common.errors import InputError, notify
 from gpuint.model.labels import Labels, folded
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Floats
-from gpuint._errors import InputError
-from gpuint._extras import needed
-from gpuint._resources import machine_cores
+from gpuint.common.arrays import Floats
+from gpuint.common.errors import InputError
+from gpuint.common.extras import needed
+from gpuint.machine.resources import machine_cores
 
 DEGREES = "EPSG:4326"
 _EQUATOR, _ECCENTRICITY_SQUARED = 6378137.0, 0.00669437999014

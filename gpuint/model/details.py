@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gpuint._arrays import Bools, Ints
+from gpuint.common.arrays import Bools, Ints
 from gpuint.model.shapes import Shapes
 
 

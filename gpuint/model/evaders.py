@@ -8,9 +8,9 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuint import _checks
-from gpuint._arrays import frozen
-from gpuint._errors import InputError
+from gpuint.common import checks
+from gpuint.common.arrays import frozen
+from gpuint.common.errors import InputError
 from gpuint.model.identity import Immutable
 
 
@@ -22,7 +22,7 @@ class Guided:
     name: ClassVar[str]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "lam", _checks.number(self.lam, "lam", infinite=True))
+        object.__setattr__(self, "lam", checks.number(self.lam, "lam", infinite=True))
 
 
 class LeastCost(Guided):
@@ -97,7 +97,7 @@ class Evader(Immutable):
         self._sources = _distribution(sources)
         self.target = target.item() if isinstance(target, np.generic) else target
         self.model = model
-        self.weight = _checks.number(weight, "An evader's weight")
+        self.weight = checks.number(weight, "An evader's weight")
         self.reactive = bool(reactive) and not isinstance(model, FixedChain)
 
     @property
@@ -121,7 +121,7 @@ def _distribution(sources: Any) -> dict[Any, float]:
         if not isinstance(label, Hashable):
             raise InputError(f"The source {label!r} is not a node label. Give labels, or a mapping to shares.")
         key = label.item() if isinstance(label, np.generic) else label
-        shares[key] = shares.get(key, 0.0) + _checks.number(share, f"The share of source {key!r}")
+        shares[key] = shares.get(key, 0.0) + checks.number(share, f"The share of source {key!r}")
     total = sum(shares.values())
     if not 0 < total < math.inf:
         raise InputError("An evader needs at least one source, and shares with a finite sum above 0.")

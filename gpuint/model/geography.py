@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints, expand, pointers
-from gpuint._extras import optional
+from gpuint.common.arrays import Floats, Ints, expand, pointers
+from gpuint.common.extras import optional
 from gpuint.model import crs
 from gpuint.model.network import BaseNetwork, details, topology
 from gpuint.model.shapes import Shapes

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Array, Ints, frozen
-from gpuint._errors import InputError
+from gpuint.common.arrays import Array, Ints, frozen
+from gpuint.common.errors import InputError
 
 INTEGER = r"0|-?[1-9][0-9]{0,17}"
 """Text that survives a trip through int64 unchanged; ``007`` does not."""

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuint import _checks
-from gpuint._arrays import Array, Bools, Floats, Ints, frozen
-from gpuint._errors import EdgeError, InputError, TooLargeError, warn
+from gpuint.common import checks
+from gpuint.common.arrays import Array, Bools, Floats, Ints, frozen
+from gpuint.common.errors import EdgeError, InputError, TooLargeError, warn
 from gpuint.model.arcs import Arcs
 from gpuint.model.coordinates import locate, looks_geographic
 from gpuint.model.crs import DEGREES
@@ -121,7 +121,7 @@ class BaseNetwork(Immutable, ABC):
         if cost is None and evasion is None:
             raise InputError("Give a cost or an evasion probability for the edges. Use cost=1 to count steps.")
         self.cost = edge_values(self, risk(self.evasion) if cost is None else cost, "cost")
-        _checks.known_keys(columns or {}, COLUMNS, "columns")
+        checks.known_keys(columns or {}, COLUMNS, "columns")
         self._columns = {name: edge_values(self, values, name) for name, values in (columns or {}).items()}
         self._zone = np.zeros(self.n_nodes, bool)
         self._zone[[self._labels.index(label, "zone") for label in zones]] = True
@@ -213,7 +213,7 @@ class BaseNetwork(Immutable, ABC):
 
     def edge(self, number: int) -> tuple[Any, Any]:
         """The labels of an edge's tail and head."""
-        if _checks.whole(number, "An edge number") >= self.n_edges:
+        if checks.whole(number, "An edge number") >= self.n_edges:
             raise InputError(f"There is no edge {number}. Edges are numbered from 0 to {self.n_edges - 1}.")
         return self._labels[self._tail[number]], self._labels[self._head[number]]
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint import _checks
-from gpuint._arrays import Bools, Floats
-from gpuint._errors import InputError, notify
+from gpuint.common import checks
+from gpuint.common.arrays import Bools, Floats
+from gpuint.common.errors import InputError, notify
 from gpuint.model import crs
 from gpuint.model.geography import earth_crs
 from gpuint.model.network import BaseNetwork, topology
@@ -42,7 +42,7 @@ class Near:
                 raise InputError(f"A position is two numbers, longitude and latitude, not {self.x!r} and {self.y!r}.")
             object.__setattr__(self, name, float(value))
         if self.within is not None:
-            _checks.number(self.within, "The distance within which to snap", infinite=True)
+            checks.number(self.within, "The distance within which to snap", infinite=True)
 
     def __str__(self) -> str:
         return f"{self.x:.10g},{self.y:.10g}"

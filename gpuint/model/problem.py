@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuint import _checks
-from gpuint._arrays import Bools, Floats, Ints, frozen
-from gpuint._errors import InputError
+from gpuint.common import checks
+from gpuint.common.arrays import Bools, Floats, Ints, frozen
+from gpuint.common.errors import InputError
 from gpuint.model.candidates import KINDS, Candidates
 from gpuint.model.evaders import Evader, FixedChain, LeastRisk
 from gpuint.model.identity import Immutable, digest
@@ -82,8 +82,8 @@ class Problem(Immutable):
             raise InputError(f"Expected Turns, such as Turns(u_turn=math.inf), not {type(turns).__name__}.")
         self.network, self.turns = network, turns_on(network, turns)
         self.evaders = _snapped(network, tuple(evaders) if isinstance(evaders, Iterable) else (evaders,), self.turns)
-        self.objective = _checks.one_of(objective, "objective", OBJECTIVES)
-        self.interdict = _checks.one_of(interdict, "kind of candidate", KINDS)
+        self.objective = checks.one_of(objective, "objective", OBJECTIVES)
+        self.interdict = checks.one_of(interdict, "kind of candidate", KINDS)
         self._candidates = Candidates(network, interdict)
 
         columns = network.columns
@@ -121,7 +121,7 @@ class Problem(Immutable):
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some of the constructor's arguments changed."""
         names = list(inspect.signature(Problem).parameters)
-        _checks.known_keys(changes, names, "Problem.replace")
+        checks.known_keys(changes, names, "Problem.replace")
         arguments = {name: getattr(self, name) for name in names}
         for name in ("penalty", "detection", "price"):
             if not any(arguments[name].strides):  # one number, which suits any network and kind of candidate
@@ -189,7 +189,7 @@ class Problem(Immutable):
         if self.protect_where is not None:
             yield self._candidates.highest(edges_where(self.network, self.protect_where), 0.0) > 0
         if self.standoff is not None:
-            cost, shape = _checks.number(self.standoff, "The standoff"), topology(self.network)
+            cost, shape = checks.number(self.standoff, "The standoff"), topology(self.network)
             near = nodes_within(self.network, cost, *trip_ends(self))
             yield (
                 near
@@ -220,8 +220,8 @@ def weighted(values: float | Iterable[float] | Mapping[float, float], name: str)
     listed: Any = values if several else [values]
     weights: dict[float, float] = {}
     for value, weight in listed.items() if isinstance(listed, Mapping) else ((each, 1.0) for each in listed):
-        number = _checks.number(value, name, infinite=True)
-        weights[number] = weights.get(number, 0.0) + _checks.number(weight, f"The weight of {name} {value!r}")
+        number = checks.number(value, name, infinite=True)
+        weights[number] = weights.get(number, 0.0) + checks.number(weight, f"The weight of {name} {value!r}")
     total = sum(weights.values())
     if not 0 < total < math.inf:
         raise InputError(f"Give at least one {name}, and weights with a finite sum above 0.")

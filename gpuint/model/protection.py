@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from gpuint._arrays import Bools, Ints
-from gpuint._errors import InputError, warn
+from gpuint.common.arrays import Bools, Ints
+from gpuint.common.errors import InputError, warn
 from gpuint.model.labels import plain_id
 from gpuint.model.network import BaseNetwork, details, topology
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints, expand, pointers
+from gpuint.common.arrays import Bools, Floats, Ints, expand, pointers
 
 
 class Shapes(NamedTuple):

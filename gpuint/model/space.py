@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Array, Floats
+from gpuint.common.arrays import Array, Floats
 from gpuint.model.arcs import Arcs
 from gpuint.model.candidates import Candidates
 from gpuint.model.network import topology

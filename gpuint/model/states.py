@@ -7,7 +7,7 @@ may take only the twins at its own target, and no others lead anywhere. So all e
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints, expand, pointers
+from gpuint.common.arrays import Floats, Ints, expand, pointers
 from gpuint.model.arcs import Arcs
 from gpuint.model.turns import LineGraph
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint import _checks
-from gpuint._arrays import Bools, Floats, Ints, expand
-from gpuint._errors import InputError
+from gpuint.common import checks
+from gpuint.common.arrays import Bools, Floats, Ints, expand
+from gpuint.common.errors import InputError
 from gpuint.model.arcs import Arcs
 from gpuint.model.identity import Immutable, digest
 from gpuint.model.labels import plain_id
@@ -30,7 +30,7 @@ class BaseTurns(Immutable):
     """The data of :class:`Turns`, which adds the readers and documents the arguments."""
 
     def __init__(self, u_turn: float, listed: tuple[ListedTurn, ...], only_listed: bool) -> None:
-        self.u_turn, self.only_listed = _checks.number(u_turn, "u_turn", infinite=True), bool(only_listed)
+        self.u_turn, self.only_listed = checks.number(u_turn, "u_turn", infinite=True), bool(only_listed)
         self._listed = listed
 
     @property

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gpuint._arrays import Floats
+from gpuint.common.arrays import Floats
 from gpuint.proof.relaxation import Count, Point, Relaxation
 
 WHOLE = 1e-6

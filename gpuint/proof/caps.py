@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints, sum_by
+from gpuint.common.arrays import Floats, Ints, sum_by
 from gpuint.proof.routes import Measure, Routes
 from gpuint.proof.trips import Trips
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints, pointers, sum_by
+from gpuint.common.arrays import Bools, Floats, Ints, pointers, sum_by
 from gpuint.model.candidates import Plan
 from gpuint.proof.mixing import Worth
 from gpuint.proof.routes import Routes

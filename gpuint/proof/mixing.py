@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints, expand, sum_by
+from gpuint.common.arrays import Floats, Ints, expand, sum_by
 from gpuint.proof.routes import Routes
 
 _TYPICAL_SEGMENT = 0.3

@@ -11,8 +11,8 @@ import highspy
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from gpuint._arrays import Floats, Ints
-from gpuint._errors import PrecisionError
+from gpuint.common.arrays import Floats, Ints
+from gpuint.common.errors import PrecisionError
 
 _WORK_AT_ONCE = 2e8
 """Simplex iterations times the program's size, between looks at the clock: some tenths of a second."""

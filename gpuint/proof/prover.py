@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gpuint._arrays import Bools, Ints
 from gpuint.chain.arc_data import ArcData, ArcValues
+from gpuint.common.arrays import Bools, Ints
 from gpuint.model.candidates import Plan
 from gpuint.proof.caps import longest_detours, most_rise
 from gpuint.proof.mixing import Worth

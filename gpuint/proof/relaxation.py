@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints, sum_by
+from gpuint.common.arrays import Bools, Floats, Ints, sum_by
 from gpuint.model.candidates import Plan
 from gpuint.proof import mixing
 from gpuint.proof.exchange import Exchange

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Array, Bools, Floats, Ints, expand, pointers, sum_by
+from gpuint.common.arrays import Array, Bools, Floats, Ints, expand, pointers, sum_by
 from gpuint.proof.trips import Trips, Walks
 
 _FEW_ENTRIES, _RECENT = 30_000, 60

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gpuint._arrays import Ints
+from gpuint.common.arrays import Ints
 from gpuint.model.candidates import Plan
 from gpuint.proof import branching
 from gpuint.proof.branching import WHOLE, Halves

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from gpuint._arrays import Bools, Floats, Ints, expand, group, pointers
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.batch import Batch
 from gpuint.chain.routing import route
+from gpuint.common.arrays import Bools, Floats, Ints, expand, group, pointers
 from gpuint.model.evaders import LeastRisk
 from gpuint.model.problem import IndexedEvader
 

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 from gpuint.report import canvas, words
 
 _SETTINGS = ("network", "scenario", "detour", "lam", "penalty", "detection")

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Ints
 from gpuint.algorithms.record import LAZY_ABOVE_ARCS
 from gpuint.algorithms.result import Result
 from gpuint.analysis.rank import Merits, merits
+from gpuint.common.arrays import Ints
 from gpuint.io import objects, store
 from gpuint.io.spreadsheet import write_candidates
 from gpuint.model.geography import edge_texts

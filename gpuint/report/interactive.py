@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Array, Floats, Ints
-from gpuint._extras import optional
 from gpuint.algorithms.result import Result
+from gpuint.common.arrays import Array, Floats, Ints
+from gpuint.common.extras import optional
 from gpuint.model import crs
 from gpuint.model.geography import earth_crs, edge_shapes, edge_texts
 from gpuint.model.network import BaseNetwork, provenance, topology

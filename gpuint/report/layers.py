@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Array, Floats, Ints
-from gpuint._errors import InputError, WriteError, warn
-from gpuint._extras import needed
+from gpuint.common.arrays import Array, Floats, Ints
+from gpuint.common.errors import InputError, WriteError, warn
+from gpuint.common.extras import needed
 from gpuint.io import store
 from gpuint.model import crs
 from gpuint.model.candidates import Candidates

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from gpuint._arrays import Floats
+from gpuint.common.arrays import Floats
 from gpuint.model.network import BaseNetwork, topology
 
 _PIVOTS = 30

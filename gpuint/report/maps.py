@@ -10,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from gpuint._arrays import Floats, Ints
+from gpuint.common.arrays import Floats, Ints
 from gpuint.model.geography import edge_shapes
 from gpuint.model.network import details, topology
 from gpuint.model.problem import Problem, indexed_evaders

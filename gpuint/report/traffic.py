@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Array, Bools, Floats, Ints
-from gpuint._errors import InputError
 from gpuint.algorithms.result import Result
+from gpuint.common.arrays import Array, Bools, Floats, Ints
+from gpuint.common.errors import InputError
 from gpuint.model.network import old_reading_hint
 from gpuint.model.problem import Problem, mixture, problem_fingerprint
 from gpuint.solver.solver import Solver, require_problem

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats
 from gpuint.chain.batch import kind_of
+from gpuint.common.arrays import Floats
 from gpuint.model.problem import IndexedEvader, Problem
 from gpuint.model.space import state_space
 

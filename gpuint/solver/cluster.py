@@ -15,14 +15,14 @@ from itertools import cycle
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
-from gpuint import _checks
-from gpuint._dask import Watch, cancellation, lost, send, worker_memory
-from gpuint._errors import BackendError, GpuintError, InputError
-from gpuint._resources import Resources
-from gpuint._threads import POLL_SECONDS, Poll
 from gpuint.backends import choice
 from gpuint.backends.base import Mode
 from gpuint.chain.arc_data import ArcData
+from gpuint.common import checks
+from gpuint.common.errors import BackendError, GpuintError, InputError
+from gpuint.machine.dask import Watch, cancellation, lost, send, worker_memory
+from gpuint.machine.resources import Resources
+from gpuint.machine.threads import POLL_SECONDS, Poll
 from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.solver.batching import Span, Sums, add_up, groups_of, power_of_two, sample_of, whole_spans
 from gpuint.solver.engine import problem_size
@@ -102,7 +102,7 @@ class ClusterRunner:
     ) -> None:
         if not all(hasattr(client, name) for name in ("submit", "nthreads", "cancel")):
             raise InputError(f"client must be a distributed.Client, not {type(client).__name__}.")
-        _checks.one_of(backend, "backend", ("auto", *choice.NAMES))
+        checks.one_of(backend, "backend", ("auto", *choice.NAMES))
         self._client, self._monitor, self._name = client, monitor, f"gpuint-{secrets.token_hex(8)}"
         self._evaders, self._spans = len(indexed_evaders(problem)), whole_spans(groups_of(problem))
         self._submitted, self._watch = 0, Watch(client, _CURE)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints
-from gpuint._resources import Resources
 from gpuint.backends import choice
 from gpuint.backends.base import NAMES, Mode
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.batch import Batch
 from gpuint.chain.step import Gains
+from gpuint.common.arrays import Floats, Ints
+from gpuint.machine.resources import Resources
 from gpuint.model.candidates import Plan
 from gpuint.model.evaders import LeastRisk
 from gpuint.model.problem import Problem, indexed_evaders

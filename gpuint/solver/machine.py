@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from gpuint._resources import Resources
 from gpuint.backends.choice import obstacle
 from gpuint.chain.arc_data import ArcData
+from gpuint.machine.resources import Resources
 from gpuint.model.problem import Problem
 from gpuint.solver.cluster import ClusterRunner
 from gpuint.solver.engine import Engine

@@ -3,12 +3,12 @@
 from contextlib import closing
 from typing import Protocol
 
-from gpuint._resources import Resources, serial_blas
-from gpuint._threads import Poll, in_order
 from gpuint.backends import choice
 from gpuint.backends.base import Mode
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.batch import Batch
+from gpuint.machine.resources import Resources, serial_blas
+from gpuint.machine.threads import Poll, in_order
 from gpuint.solver import tasks
 from gpuint.solver.batching import Span, Sums, add_up, groups_of, power_of_two, sample_of, whole_spans
 from gpuint.solver.cache import Cache

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gpuint._arrays import Floats
-from gpuint._errors import InputError
-from gpuint._resources import Resources
 from gpuint.backends.base import Mode
+from gpuint.common.arrays import Floats
+from gpuint.common.errors import InputError
+from gpuint.machine.resources import Resources
 from gpuint.model.candidates import Plan
 from gpuint.model.problem import Problem, candidates_of
 from gpuint.solver.engine import Engine

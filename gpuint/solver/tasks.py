@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints, sum_by
-from gpuint._threads import Poll
 from gpuint.backends.base import NAMES, Answer, Evaluator, Mode, Request
 from gpuint.chain.batch import Batch
 from gpuint.chain.state import State, System
 from gpuint.chain.step import Gains, Step
+from gpuint.common.arrays import Floats, Ints, sum_by
 from gpuint.host.base import Host
 from gpuint.host.paths import Paths
+from gpuint.machine.threads import Poll
 from gpuint.model.candidates import Plan
 from gpuint.solver.batching import Span, Sums, pairwise_sum, weighted_sum
 from gpuint.solver.cache import Cache

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints, descending, sum_by
 from gpuint.chain.step import Step, row_of
+from gpuint.common.arrays import Bools, Floats, Ints, descending, sum_by
 
 _ALWAYS_UP_TO = 4
 """Ranges this short are most of them, and cost no more to repair than to rank."""

@@ -11,10 +11,10 @@ from itertools import islice
 from typing import Any
 from urllib.parse import urlsplit
 
-from gpuint._dask import Watch, cancellation, lost, send, worker_memory
-from gpuint._resources import Resources
 from gpuint.algorithms.journal import Entries
 from gpuint.io import store
+from gpuint.machine.dask import Watch, cancellation, lost, send, worker_memory
+from gpuint.machine.resources import Resources
 from gpuint.model.network import BaseNetwork
 from gpuint.solver.monitor import Progress
 from gpuint.sweep.job import Done, Job, execute, explain

@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gpuint import _checks
-from gpuint._dask import connected
-from gpuint._errors import InputError, WriteError
-from gpuint._resources import Resources
 from gpuint.backends import choice
+from gpuint.common import checks
+from gpuint.common.errors import InputError, WriteError
 from gpuint.io import store
 from gpuint.io.store import FilePath
+from gpuint.machine.dask import connected
+from gpuint.machine.resources import Resources
 from gpuint.solver.monitor import Progress
 from gpuint.sweep import cluster
 from gpuint.sweep.folder import Folder, stored_identity, written_files
@@ -56,7 +56,7 @@ def sweep_to(
     if scheduler is not None and client is not None:
         raise InputError("Give a scheduler address or a client, not both.")
     resources = Resources.of(memory, threads)
-    _checks.one_of(backend, "backend", ("auto", *choice.NAMES))
+    checks.one_of(backend, "backend", ("auto", *choice.NAMES))
     if scheduler is None and client is None:
         choice.choose(backend, 0)
     with store.noting_inputs() as inputs:

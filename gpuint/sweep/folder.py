@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gpuint._errors import InputError, WriteError, warn
 from gpuint.algorithms.journal import Entries, read_checkpoint, write_checkpoint
 from gpuint.algorithms.result import Result
+from gpuint.common.errors import InputError, WriteError, warn
 from gpuint.io import store
 from gpuint.model.identity import digest
 

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from gpuint._errors import GpuintError, WriteError
-from gpuint._resources import Resources
 from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries, Journal
 from gpuint.algorithms.planner import Options, Planner
 from gpuint.algorithms.solve import expected_steps, run
 from gpuint.algorithms.u_turns import expected_u_turns
 from gpuint.analysis.detour import tune
+from gpuint.common.errors import GpuintError, WriteError
 from gpuint.io.evaders import Sketch
 from gpuint.io.scenario import Behaviour, make_problem
+from gpuint.machine.resources import Resources
 from gpuint.model.candidates import Plan
 from gpuint.model.network import BaseNetwork
 from gpuint.model.problem import Problem

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable
 from itertools import product
 
-from gpuint._errors import GpuintError
 from gpuint.algorithms.journal import Entries
 from gpuint.algorithms.result import Result
 from gpuint.algorithms.u_turns import mention_u_turns
+from gpuint.common.errors import GpuintError
 from gpuint.io.evaders import Sketch
 from gpuint.io.spreadsheet import write_rows
 from gpuint.model.candidates import Candidates, mention_connectors

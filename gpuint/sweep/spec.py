@@ -8,9 +8,9 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpuint import _checks
-from gpuint._errors import GpuintError, InputError, warn
 from gpuint.algorithms.solve import ALGORITHMS
+from gpuint.common import checks
+from gpuint.common.errors import GpuintError, InputError, warn
 from gpuint.io import positions, store
 from gpuint.io.demand import read_demand, zones_of
 from gpuint.io.evaders import MODELS, Sketch, as_number, from_tables, sketches_in
@@ -44,27 +44,27 @@ def _table(value: Any, name: str) -> dict[str, Any]:
 
 # Each key's default and check. An axis takes a list; a setting takes one value.
 _AXES: dict[str, tuple[Any, Check]] = {
-    "lam": (None, partial(_checks.number, infinite=True)),
-    "detour": (None, _checks.number),
-    "penalty": (None, partial(_checks.number, infinite=True)),
-    "detection": (None, _checks.number),
-    "algorithm": ("search", partial(_checks.one_of, options=ALGORITHMS)),
-    "budget": (None, _checks.number),
+    "lam": (None, partial(checks.number, infinite=True)),
+    "detour": (None, checks.number),
+    "penalty": (None, partial(checks.number, infinite=True)),
+    "detection": (None, checks.number),
+    "algorithm": ("search", partial(checks.one_of, options=ALGORITHMS)),
+    "budget": (None, checks.number),
 }
 _SETTINGS: dict[str, tuple[Any, Check]] = {
-    "objective": ("cost", partial(_checks.one_of, options=OBJECTIVES)),
-    "interdict": ("edges", partial(_checks.one_of, options=KINDS)),
-    "model": (MODELS[0], partial(_checks.one_of, options=MODELS)),
+    "objective": ("cost", partial(checks.one_of, options=OBJECTIVES)),
+    "interdict": ("edges", partial(checks.one_of, options=KINDS)),
+    "model": (MODELS[0], partial(checks.one_of, options=MODELS)),
     "reactive": (True, _flag),
     "spend_all": (False, _flag),
     "keep_connected": (False, _flag),
     "protect_connectors": (False, _flag),
     "protect_where": (None, _table),
-    "standoff": (None, _checks.number),
-    "u_turn": (None, lambda value, name: _checks.number(as_number(value), name, infinite=True)),
+    "standoff": (None, checks.number),
+    "u_turn": (None, lambda value, name: checks.number(as_number(value), name, infinite=True)),
     "only_listed_turns": (False, _flag),
-    "seed": (0, _checks.whole),
-    "time_limit": (None, partial(_checks.number, positive=True)),
+    "seed": (0, checks.whole),
+    "time_limit": (None, partial(checks.number, positive=True)),
 }
 _STORED_IF_SET = ("protect_connectors", "protect_where", "standoff", "u_turn", "only_listed_turns")
 """A folder without them in its identity has their defaults."""
@@ -147,7 +147,7 @@ def read_spec(spec: store.FilePath | Mapping[str, Any]) -> Spec:
         store.check_format(data.pop("format", 1), where)
     else:
         data, where, folder = read_toml(spec), str(spec), Path(spec).parent
-    _checks.known_keys(data, [*_AXES, *_SETTINGS, "turns", "network", "scenario"], where)
+    checks.known_keys(data, [*_AXES, *_SETTINGS, "turns", "network", "scenario"], where)
     try:
         axes = {
             name: _axis(data[name], name, check) if name in data else [default]
@@ -201,13 +201,13 @@ def _name(name: Any, taken: Mapping[str, Any], where: str) -> str:
 def _scenario(
     table: dict[str, Any], where: str, folder: Path, networks: dict[str, BaseNetwork], model: str
 ) -> Scenario:
-    _checks.known_keys(table, _SCENARIO_KEYS, where)
+    checks.known_keys(table, _SCENARIO_KEYS, where)
     table, within = positions.in_record(table, where), table.get("snap_within")
     forms = [form for form in ("sources", "evader", "evaders", "trips") if form in table]
     if len(forms) != 1 or ("target" in table) != ("sources" in table) or ("top" in table and "trips" not in table):
         raise InputError(f"{where} needs one of: sources and target, [[scenario.evader]], evaders, or trips (and top).")
     chosen = _axis(
-        table.get("networks", list(networks)), f"network in {where}", partial(_checks.one_of, options=networks)
+        table.get("networks", list(networks)), f"network in {where}", partial(checks.one_of, options=networks)
     )
 
     def placed(places: Iterable[Any]) -> list[str]:

@@ -11,7 +11,7 @@ import time
 import pytest
 
 import gpuint
-from gpuint import _cgroups
+from gpuint.machine import cgroups
 from tests.support import COMMAND, ENVIRONMENT, ROOT, grid, invoke, need, need_module
 
 TRIP = ["--undirected", "--source", "Northgate", "--target", "Harbour", "--lam", "0.3", "--penalty", "10"]
@@ -205,11 +205,11 @@ def test_compilation_survives(folder, mishap):
     ],
 )
 def test_a_containers_limits(folder, monkeypatch, own, files):
-    monkeypatch.setattr(_cgroups, "ROOT", folder)
-    assert _cgroups.cores() == _cgroups.memory() == float("inf")
+    monkeypatch.setattr(cgroups, "ROOT", folder)
+    assert cgroups.cores() == cgroups.memory() == float("inf")
     for name, text in {f"sys/fs/cgroup/{name}": text for name, text in files.items()}.items() | {
         ("proc/self/cgroup", own)
     }:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text + "\n")
-    assert (_cgroups.cores(), _cgroups.memory()) == (1.5, 1000)
+    assert (cgroups.cores(), cgroups.memory()) == (1.5, 1000)

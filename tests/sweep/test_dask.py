@@ -10,7 +10,7 @@ import time
 import pytest
 
 import gpuint
-from gpuint._resources import machine_cores, machine_memory
+from gpuint.machine.resources import machine_cores, machine_memory
 from gpuint.sweep import cluster
 from tests.support import grid, invoke
 

@@ -10,8 +10,6 @@ from typing import NoReturn
 
 import numpy as np
 
-from gpuint._errors import BackendError, GpuintError, TooLargeError
-from gpuint._resources import Resources, format_size
 from gpuint.backends.base import EXACT_JOB, USE_SCREENED, Answer, Backend, Evaluator, Mode, Request
 from gpuint.backends.cupy.device import Device, Stream
 from gpuint.backends.cupy.fronts import Elimination, Schedule
@@ -19,8 +17,10 @@ from gpuint.backends.cupy.gains import Group, Network
 from gpuint.backends.cupy.structs import Results
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.step import Gains
+from gpuint.common.errors import BackendError, GpuintError, TooLargeError
 from gpuint.elimination.labels import HeavyPaths
 from gpuint.host.compiled import CompiledHost
+from gpuint.machine.resources import Resources, format_size
 
 _USABLE = 0.9
 """The share of the device's free memory that is planned for; the rest is lost between the pool's blocks."""

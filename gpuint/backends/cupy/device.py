@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpuint._arrays import Array
+from gpuint.common.arrays import Array
 
 MOST_THREADS = 128
 """Four warps: few pairs have work for more, and small blocks let a multiprocessor hold many."""

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Ints, batches, expand, pointers
 from gpuint.backends.cupy.device import MOST_THREADS, WARP, Stream
 from gpuint.backends.cupy.structs import PANEL, STRIP, Changes, Evaders, Factors, Jobs, Pairs, Results, Tasks
 from gpuint.chain.step import Graph
+from gpuint.common.arrays import Ints, batches, expand, pointers
 from gpuint.elimination.symbolic import Fronts
 
 _ONE_BLOCK_UP_TO = 62

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Array, Floats, Ints, batches
-from gpuint._threads import Team
 from gpuint.backends.base import Mode
 from gpuint.backends.cupy import layout
 from gpuint.backends.cupy.device import MOST_THREADS, WARP, Stream
 from gpuint.backends.cupy.fronts import Elimination
 from gpuint.backends.cupy.structs import SMALL, TILE, TINY, TO_SOLVE, Changes, Evaders, Labels, Pairs, Results, Stack
 from gpuint.chain.step import Graph, Step
+from gpuint.common.arrays import Array, Floats, Ints, batches
 from gpuint.elimination.labels import HeavyPaths
 from gpuint.host.subtrees import RankedGraph
+from gpuint.machine.threads import Team
 
 LONGEST_ON_DEVICE = 2048
 """A longer range is repaired on the host. Bellman-Ford takes its size times its depth, and a heap just its size."""

@@ -1,8 +1,8 @@
 """The host's work for each pair, compiled, so that it runs on any thread beside the device."""
 
-from gpuint._arrays import Bools, Floats, Ints
 from gpuint.backends.cupy.structs import TO_SOLVE
 from gpuint.chain.step import Step
+from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.host.subtrees import RankedGraph, apply_candidate, load, restore
 from gpuint.jit.decorators import kernel
 from gpuint.jit.vectors import copy

@@ -10,9 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats
-from gpuint._resources import Resources
-from gpuint._threads import Poll, Team
 from gpuint.backends.base import Answer, Backend, Evaluator, Mode, Request
 from gpuint.backends.numba import gains as kernels
 from gpuint.backends.numba.gains import CANDIDATES, COLUMN_LABELS, FACTOR, FINISH, LOAD, ROW_LABELS, Factored, Workspace
@@ -21,6 +18,7 @@ from gpuint.backends.numba.refactor import Queue, SweepWorkspace
 from gpuint.backends.numba.rows import ChangedRows
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.step import Gains
+from gpuint.common.arrays import Floats
 from gpuint.elimination.frontal import LU, FrontWorkspace, useful_lanes, workspace_bytes
 from gpuint.elimination.labels import HeavyPaths, Labels
 from gpuint.elimination.pattern import Pattern
@@ -28,6 +26,8 @@ from gpuint.elimination.symbolic import Symbolic
 from gpuint.host.compiled import CompiledHost
 from gpuint.host.subtrees import RankedGraph
 from gpuint.jit.pointers import LANES, pack
+from gpuint.machine.resources import Resources
+from gpuint.machine.threads import Poll, Team
 
 _THREADS_ABOVE_ARCS = 1_500
 """Less work than this is done in a millisecond, which starting threads would not shorten."""

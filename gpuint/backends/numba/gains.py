@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints
 from gpuint.backends.numba import refactor
 from gpuint.backends.numba.lowrank import DOTS_UP_TO, DenseWorkspace, Inverse, claim_ancestors, low_rank_gain, padded
 from gpuint.backends.numba.refactor import Queue, SweepWorkspace
 from gpuint.backends.numba.rows import ChangedRows, change_rows
 from gpuint.chain.step import Gains, Step
+from gpuint.common.arrays import Floats, Ints
 from gpuint.elimination.frontal import LU, FrontWorkspace, eliminate
 from gpuint.elimination.labels import fill_labels
 from gpuint.elimination.symbolic import Fronts

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints
 from gpuint.backends.numba.rows import ChangedRows
 from gpuint.chain.step import AMPLIFICATION, ROUNDING, TOLERATED, Step
+from gpuint.common.arrays import Floats, Ints
 from gpuint.elimination.labels import HeavyPaths, Labels, inverse_entry
 from gpuint.jit.blas import WORDS, add_product
 from gpuint.jit.decorators import compiled

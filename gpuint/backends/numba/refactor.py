@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints
 from gpuint.backends.numba.rows import ChangedRows
 from gpuint.chain.step import Gains, Step
+from gpuint.common.arrays import Floats, Ints
 from gpuint.elimination.frontal import FrontWorkspace, mark_due
 from gpuint.elimination.symbolic import Fronts
 from gpuint.jit.decorators import compiled

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Bools, Floats, Ints
 from gpuint.chain.step import DRIFT, SAME, Gains, Step
+from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.host.kernels import is_tight, reluctances
 from gpuint.host.subtrees import RankedGraph, apply_candidate, restore
 from gpuint.jit.decorators import compiled

@@ -5,17 +5,17 @@ from typing import cast
 
 import numpy as np
 
-from gpuint._arrays import Floats, batches, sum_by
-from gpuint._resources import Resources
 from gpuint.backends.base import Answer, Backend, Evaluator, Mode, Request
 from gpuint.backends.numpy.changes import Changes, EvaderStep, find_changes
 from gpuint.backends.numpy.lowrank import solve_changes
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.step import Gains
+from gpuint.common.arrays import Floats, batches, sum_by
 from gpuint.elimination.matrix import Factor, Factors, Matrix
 from gpuint.elimination.rounds import Rounds
 from gpuint.elimination.superlu import SuperLU
 from gpuint.host.scipy import ScipyHost
+from gpuint.machine.resources import Resources
 
 _BYTES_PER_ENTRY = 120
 """An arc of a changed row passes through about fifteen temporary arrays."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from gpuint._arrays import Bools, Floats, Ints, expand, pointers, sum_by
 from gpuint.chain.routing import Ends, normalise, reluctance, row_totals, slack
 from gpuint.chain.step import DRIFT, SAME, Chain, Graph, Routing, Rule, Step, Trees, row_of
+from gpuint.common.arrays import Bools, Floats, Ints, expand, pointers, sum_by
 
 
 class EvaderStep(NamedTuple):

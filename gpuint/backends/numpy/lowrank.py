@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from gpuint._arrays import Floats, Ints, batches, expand, pointers, sum_by
 from gpuint.backends.numpy.changes import Changes
 from gpuint.chain.step import AMPLIFICATION, ROUNDING, TOLERATED, Chain
+from gpuint.common.arrays import Floats, Ints, batches, expand, pointers, sum_by
 from gpuint.elimination.rounds import Rounds
 from gpuint.elimination.superlu import SuperLU
 

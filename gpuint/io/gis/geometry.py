@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gpuint._arrays import Floats, pointers
-from gpuint._errors import InputError, warn
-from gpuint._extras import needed, optional
+from gpuint.common.arrays import Floats, pointers
+from gpuint.common.errors import InputError, warn
+from gpuint.common.extras import needed, optional
 from gpuint.io.columns import key
 from gpuint.io.table import Table
 from gpuint.model.crs import converted, metres_between

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpuint._errors import InputError, notify
+from gpuint.common.errors import InputError, notify
 from gpuint.io import columns, edgelist
 from gpuint.io.gis.geometry import Geometry
 from gpuint.io.gis.lines import from_table

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 from scipy.sparse import csgraph, csr_array
 
-from gpuint._arrays import Floats, Ints
-from gpuint._extras import needed
+from gpuint.common.arrays import Floats, Ints
+from gpuint.common.extras import needed
 from gpuint.model.shapes import Shapes
 
 _SAMPLED_NODES = 1_000

@@ -12,8 +12,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from gpuint._errors import InputError, notify, warn
-from gpuint._extras import needed
+from gpuint.common.errors import InputError, notify, warn
+from gpuint.common.extras import needed
 from gpuint.io.arrow_table import ArrowTable
 from gpuint.io.cells import ArrowTexts, limit_arrow_threads
 from gpuint.io.columns import key

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints, sum_by
-from gpuint._errors import InputError, notify, warn
+from gpuint.common.arrays import Floats, Ints, sum_by
+from gpuint.common.errors import InputError, notify, warn
 from gpuint.io import edgelist
 from gpuint.io.columns import key
 from gpuint.io.costs import has_costs

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gpuint import _checks
-from gpuint._arrays import Ints, expand
-from gpuint._errors import InputError, notify, warn
+from gpuint.common import checks
+from gpuint.common.arrays import Ints, expand
+from gpuint.common.errors import InputError, notify, warn
 from gpuint.io import columns
 from gpuint.io.directions import Way
 from gpuint.io.edgelist import OSM_CREDIT
@@ -25,12 +25,12 @@ _COSTS = {"length": "length", "distance": "length", "traveltime": "travel_time",
 
 
 def read_osm(path: Path, options: ReadOptions) -> EdgeList:
-    source, mode = str(path), _checks.one_of(options.mode or "drive", "mode of travel", MODES)
+    source, mode = str(path), checks.one_of(options.mode or "drive", "mode of travel", MODES)
     options.refuse(source, "tail", "head", "evasion", *COLUMNS, *DIRECTION_OPTIONS)
     options.refuse_unless(source, "use", "layer", "tolerance", "split", "crs")
     chosen = "length" if options.cost is None else options.cost
     if isinstance(chosen, str):
-        chosen = _checks.one_of(
+        chosen = checks.one_of(
             _COSTS.get(columns.key(chosen), chosen), f"cost for {source}:", ("length", "travel_time")
         )
     file = OsmFile(path)

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint._arrays import Floats, Ints
-from gpuint._errors import InputError
-from gpuint._extras import needed
+from gpuint.common.arrays import Floats, Ints
+from gpuint.common.errors import InputError
+from gpuint.common.extras import needed
 from gpuint.io.directions import Way
 from gpuint.io.gis.osm_tags import restriction_of, speed_of, way_of
 from gpuint.io.text import first_bytes

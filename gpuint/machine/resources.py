@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from gpuint import _cgroups, _checks
-from gpuint._errors import InputError, TooLargeError
+from gpuint.common import checks
+from gpuint.common.errors import InputError, TooLargeError
+from gpuint.machine import cgroups
 
 INTERPRETER_BYTES = 250_000_000
 """What a process holds once SciPy, the compiled kernels and a city's network are loaded."""
@@ -25,7 +26,7 @@ class Resources:
     def of(cls, memory: int | float | str | None, threads: int | None) -> "Resources":
         return cls(
             machine_memory() // 2 if memory is None else parse_size(memory),
-            machine_cores() if threads is None else _checks.whole(threads, "threads", least=1),
+            machine_cores() if threads is None else checks.whole(threads, "threads", least=1),
         )
 
     @property
@@ -50,7 +51,7 @@ def parse_size(size: int | float | str) -> int:
             raise InputError(f"Cannot read the memory size {size!r}. Write it like 512MB or 2GB.")
         power = "kmgt".index(match[2]) + 1 if match[2] else 0
         size = float(match[1]) * (1024 if match[3] else 1000) ** power
-    return max(1, int(_checks.number(size, "memory", positive=True)))
+    return max(1, int(checks.number(size, "memory", positive=True)))
 
 
 def format_size(size: float) -> str:
@@ -69,7 +70,7 @@ def machine_memory() -> int:
         import psutil
 
         total = psutil.virtual_memory().total
-    return int(min(total, _cgroups.memory()))
+    return int(min(total, cgroups.memory()))
 
 
 def machine_cores() -> int:
@@ -78,7 +79,7 @@ def machine_cores() -> int:
     return max(1, round(min(cores, _quota())))
 
 
-_quota = cache(_cgroups.cores)
+_quota = cache(cgroups.cores)
 
 
 class _SerialBlas:

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from gpuint._errors import BackendError, GpuintError, InputError, notify
-from gpuint._resources import INTERPRETER_BYTES
+from gpuint.common.errors import BackendError, GpuintError, InputError, notify
+from gpuint.machine.resources import INTERPRETER_BYTES
 
 _CONNECT_SECONDS = 15
 """Long enough for a scheduler that is just starting."""

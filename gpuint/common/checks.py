@@ -6,7 +6,7 @@ import numbers
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 
 
 def number(value: Any, name: str, *, positive: bool = False, infinite: bool = False) -> float:

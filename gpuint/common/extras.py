@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-from gpuint._errors import InputError
+from gpuint.common.errors import InputError
 
 
 def optional(module: str) -> Any:

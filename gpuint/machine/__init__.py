@@ -1,0 +1,1 @@
+"""What concerns the machine: its memory and cores, threads, signals, and the connection to Dask."""
