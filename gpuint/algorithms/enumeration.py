@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpuint.algorithms.planner import Found, Planner
-from gpuint.algorithms.polish import polish
+from gpuint.algorithms.prune_and_order import prune_and_order
 from gpuint.model.candidates import Plan
 from gpuint.solver.engine import Mode
 
@@ -56,7 +56,7 @@ def enumerate_plans(planner: Planner) -> Found:
             break
         best = planner.recall(name, (first,), lambda: _best_from(planner, first))  # noqa: B023
         planner.offer(tuple(best))
-    plan = polish(planner, planner.best)
+    plan = prune_and_order(planner, planner.best)
     return Found(plan, planner.score(plan).value, 0.0)
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gpuint.algorithms.planner import Found, Planner
-from gpuint.algorithms.polish import polish
+from gpuint.algorithms.prune_and_order import prune_and_order
 from gpuint.common.errors import BackendError
 from gpuint.model.candidates import Plan
 from gpuint.proof.trips import Trips, fixed_routes, is_sharp
@@ -108,7 +108,7 @@ class Proof:
             planner.offer(filled(planner, plan))
         plan = planner.best
         with suppress(OutOfTime):
-            plan = polish(planner, plan)
+            plan = prune_and_order(planner, plan)
         with planner.monitor.until(math.inf):
             score = planner.score(plan)
         if best.beats(score):  # only where the whole budget must be spent, and the best plan cannot be added to

@@ -18,8 +18,8 @@ from gpuint.algorithms import enumeration, greedy
 from gpuint.algorithms.betweenness import follow_paths
 from gpuint.algorithms.cuts import find_cuts
 from gpuint.algorithms.planner import Found, Planner
-from gpuint.algorithms.polish import polish, without
 from gpuint.algorithms.proving import Attempt, filled, proof_of
+from gpuint.algorithms.prune_and_order import prune_and_order, without
 from gpuint.algorithms.screened import choose_by_screening
 from gpuint.chain.arc_data import has_many_evaders
 from gpuint.common.errors import TooLargeError
@@ -54,7 +54,7 @@ def search(planner: Planner) -> Found:
         return proof.proved(attempt.plan)
     state.run(attempt)
     plan, bounds = (
-        polish(planner, planner.best),
+        prune_and_order(planner, planner.best),
         [each for each in (state.bound, attempt.bound if attempt else None) if each is not None],
     )
     return Found(plan, max(min(bounds), planner.score(plan).value) if bounds else None)

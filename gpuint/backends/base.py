@@ -9,9 +9,9 @@ from typing import ClassVar, NamedTuple, Protocol
 from gpuint.chain.step import Gains, Step
 from gpuint.common.arrays import Floats
 from gpuint.elimination.matrix import Factor
-from gpuint.host.base import Host
 from gpuint.machine.resources import Resources, format_size
 from gpuint.machine.threads import Poll
+from gpuint.plans.base import PlanSolver
 
 NAMES = ("numpy", "numba", "cupy")
 
@@ -43,7 +43,7 @@ class Request(NamedTuple):
     """A batch's step, with the means to evaluate it."""
 
     step: Step
-    factor: Callable[[], Factor]  # the host's, of step.chain
+    factor: Callable[[], Factor]  # of step.chain, from the solver of plans
     weight: Floats | None  # [evaders] if the weighted sum is all that is needed
     threads: int
     room: int  # bytes on the host, which may keep it from using all the threads
@@ -70,15 +70,15 @@ class Evaluator(Protocol):
 
 
 class Backend(ABC):
-    """Evaluates candidates for one problem. Its ``host`` solves the plan that they would join."""
+    """Evaluates candidates for one problem. Its ``plans`` solves the plan that they would join."""
 
     name: ClassVar[str]
     uses_threads: ClassVar[bool] = True  # whether its work releases the GIL
     least_batches_at_once: ClassVar[int] = 1  # more if a batch's thread mostly waits
     batch_arcs: ClassVar[int | None] = None  # evaders times arcs, if it wants large batches however many threads wait
 
-    def __init__(self, host: Host, resources: Resources) -> None:
-        self.host, self.arcs, self.resources = host, host.arcs, resources
+    def __init__(self, plans: PlanSolver, resources: Resources) -> None:
+        self.plans, self.arcs, self.resources = plans, plans.arcs, resources
         self.evader_bytes = _EVADER_BYTES_PER_ARC * (len(self.arcs) + self.arcs.nodes)
         self.batch_room = int(resources.memory * _BATCH_SHARE)
         self.cache_bytes = min(int((resources.memory - resources.reserved) * _CACHE_SHARE), _MOST_CACHE_BYTES)
@@ -95,7 +95,7 @@ class Backend(ABC):
     def _mode_that_fits(self, needs: Callable[[Mode], int], room: int, refuse: Callable[[float], None]) -> Mode:
         """For the backends that use labels. ``refuse`` raises if a size is beyond the ``room``."""
         if self.arcs.nodes > _GUESS_ABOVE_NODES:
-            refuse(self.host.pattern.least_label_bytes)
+            refuse(self.plans.pattern.least_label_bytes)
         size = needs(Mode.LOW_RANK)
         if needs(Mode.REFACTOR) <= room < size and len(self.arcs) <= _LEAN_UP_TO_ARCS:
             _log.info("The memory budget is %s short of a fast step, so steps are slow.", format_size(size - room))

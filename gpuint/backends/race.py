@@ -26,8 +26,8 @@ class RaceBackend(Backend):
 
     def __init__(self, data: ArcData, resources: Resources) -> None:
         self._cpu = NumbaBackend(data, resources)
-        self._gpu = CupyBackend(data, resources, self._cpu.host)
-        super().__init__(self._cpu.host, resources)
+        self._gpu = CupyBackend(data, resources, self._cpu.plans)
+        super().__init__(self._cpu.plans, resources)
         self._races: dict[tuple[Mode, int], _Race] = {}
 
     def exact_mode(self) -> Mode:

@@ -12,7 +12,7 @@ from gpuint.elimination.pattern import Pattern
 from gpuint.model.candidates import Plan
 from gpuint.model.network import risk, topology
 from gpuint.model.problem import Problem, indexed_evaders
-from gpuint.model.space import plain_space, state_space
+from gpuint.model.state_space import plain_space, state_space
 
 _MANY_EVADERS = 16
 """From here on a problem is treated as a trip table: two threads can fill their SIMD lanes with evaders."""

@@ -1,4 +1,4 @@
-"""A batch of evaders under one plan, solved from scratch. The model's logic stands here once, over any host."""
+"""A batch of evaders under one plan, solved from scratch. The model's logic stands here once, over any solver."""
 
 from typing import Protocol
 

@@ -14,7 +14,7 @@ import numpy as np
 from gpuint.chain.batch import kind_of
 from gpuint.common.arrays import Floats
 from gpuint.model.problem import IndexedEvader, Problem
-from gpuint.model.space import state_space
+from gpuint.model.state_space import state_space
 
 Sums = tuple[Floats, ...]
 

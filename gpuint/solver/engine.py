@@ -16,7 +16,7 @@ from gpuint.machine.resources import Resources
 from gpuint.model.candidates import Plan
 from gpuint.model.evaders import LeastRisk
 from gpuint.model.problem import Problem, indexed_evaders
-from gpuint.model.space import state_space
+from gpuint.model.state_space import state_space
 from gpuint.solver import tasks
 from gpuint.solver.batching import Sums
 from gpuint.solver.monitor import Monitor

@@ -50,9 +50,9 @@ class LocalRunner:
         return self.backend.name
 
     def exact_mode(self) -> Mode:
-        mode, host = self.backend.exact_mode(), self.backend.host
-        if host.iterates:  # the factorisation is paid for now, and gains need all its digits
-            host.iterates = False
+        mode, plans = self.backend.exact_mode(), self.backend.plans
+        if plans.iterates:  # the factorisation is paid for now, and gains need all its digits
+            plans.iterates = False
             self._cache.clear()
         return mode
 
@@ -76,10 +76,10 @@ class LocalRunner:
         if task.compute in tasks.SOLVING:
             job = "Solving a plan on this network", "use algorithm 'betweenness' without its value"
             self._resources.require(backend.evader_bytes, *job)
-        backend.host.start_pass()
+        backend.plans.start_pass()
         evaluator = (
             None
-            if mode is None or (mode == Mode.REFACTOR and backend.host.iterates)
+            if mode is None or (mode == Mode.REFACTOR and backend.plans.iterates)
             else backend.evaluator(mode, len(task.candidates))
         )
         size = self._batch_size(sum(span.stop - span.start for span in spans))
@@ -98,7 +98,7 @@ class LocalRunner:
         means = max(1, self._threads // at_once), room
 
         def work(span: Span, poll: Poll) -> Sums:
-            return task.compute(Job(task, span, self._batch(span), backend.host, self._cache, evaluator, *means, poll))
+            return task.compute(Job(task, span, self._batch(span), backend.plans, self._cache, evaluator, *means, poll))
 
         with serial_blas(), closing(in_order(work, spans, at_once, poll)) as results:
             return add_up(spans, results)

@@ -11,13 +11,13 @@ from gpuint.chain.batch import Batch
 from gpuint.chain.state import State, System
 from gpuint.chain.step import Gains, Step
 from gpuint.common.arrays import Floats, Ints, sum_by
-from gpuint.host.base import Host
-from gpuint.host.paths import Paths
 from gpuint.machine.threads import Poll
 from gpuint.model.candidates import Plan
+from gpuint.plans.base import PlanSolver
+from gpuint.plans.paths import Paths
 from gpuint.solver.batching import Span, Sums, pairwise_sum, weighted_sum
 from gpuint.solver.cache import Cache
-from gpuint.solver.triage import worth_repairing
+from gpuint.solver.estimated_pairs import worth_repairing
 
 
 class Task(NamedTuple):
@@ -37,7 +37,7 @@ class Job(NamedTuple):
     task: Task
     span: Span
     batch: Batch
-    host: Host
+    plans: PlanSolver
     cache: Cache
     evaluator: Evaluator | None
     threads: int
@@ -48,13 +48,13 @@ class Job(NamedTuple):
     def state(self) -> Iterator[State]:
         task, batch = self.task, self.batch.with_lam(self.task.lam)
         topic = frozenset(task.plan), task.lam
-        with self.cache.borrow(topic, self.span, lambda: State(self.host, batch, batch.data.hit(task.plan))) as state:
+        with self.cache.borrow(topic, self.span, lambda: State(self.plans, batch, batch.data.hit(task.plan))) as state:
             yield state
             if batch.data.many_evaders:  # so that a whole table fits in the cache
                 state.drop_factors()
 
     def paths(self) -> AbstractContextManager[Paths]:
-        return self.cache.borrow("paths", self.span, lambda: self.host.paths(self.batch))
+        return self.cache.borrow("paths", self.span, lambda: self.plans.paths(self.batch))
 
     def sums(self, *per_evader: Floats) -> Sums:
         return tuple(weighted_sum(self.batch.weight, rows) for rows in per_evader)
@@ -93,7 +93,7 @@ def cut(job: Job) -> Sums:
 
 def least_cost(job: Job) -> Sums:
     batch = job.batch.by_least_cost()
-    return job.sums(batch.mean_at_sources(job.host.route(batch, batch.data.hit(())).dist))
+    return job.sums(batch.mean_at_sources(job.plans.route(batch, batch.data.hit(())).dist))
 
 
 def candidate_betweenness(job: Job) -> Sums:
@@ -119,7 +119,7 @@ def gains(job: Job) -> Sums:
     walks_blindly = not batch.reacts and bool(data.removed.any())
     with job.state() as state:
         chain, wanted = state.system.with_visits(state.objective), np.ones((len(batch), len(task.candidates)), bool)
-        trees = job.host.trees(state.batch, state.routing, task.candidates)
+        trees = job.plans.trees(state.batch, state.routing, task.candidates)
         asked = task.candidates, wanted, len(task.candidates), task.negligible
         step = Step(data.graph, state.batch.rule, state.routing, trees, chain, *asked)
         if task.pairs < np.inf:

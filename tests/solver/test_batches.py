@@ -140,7 +140,7 @@ def test_a_compiled_kernel_is_keyed_on_every_source_that_it_uses(monkeypatch):
 
     source, digest = decorators._source, decorators._source_digest.__wrapped__
     before = digest("gpuint.backends.numba.gains")
-    for module in ("chain.step", "jit.heap", "elimination.dense", "backends.numba.refactor", "host.subtrees"):
+    for module in ("chain.step", "jit.heap", "elimination.dense", "backends.numba.refactor", "plans.subtrees"):
         monkeypatch.setattr(decorators, "_source", lambda name, m=module: source(name) + b"#" * (name == f"gpuint.{m}"))
         assert digest("gpuint.backends.numba.gains") != before, module
 

@@ -13,14 +13,14 @@ from gpuint import LeastCost, Solver
 from gpuint.backends import choice
 from gpuint.chain.state import State, System
 from gpuint.elimination.iterative import Iterative
-from gpuint.host import base
+from gpuint.plans import base
 from gpuint.solver.solver import engine_of
 from tests.support import check_against_fresh_solves, grid, stiff_chain, trip
 
 
 def factor_of(solver):
     engine = engine_of(solver)
-    factor = State(engine.runner.backend.host, engine.alone(0), engine.data.hit(())).system.factor
+    factor = State(engine.runner.backend.plans, engine.alone(0), engine.data.hit(())).system.factor
     return factor.parts[0][1] if hasattr(factor, "parts") else factor
 
 
@@ -82,7 +82,7 @@ def test_iteration_that_cannot_vouch_for_its_answer_gives_way(monkeypatch):
     solver = Solver(stiff_chain(40), "numpy")
     assert solver.value() == pytest.approx((5 * 3**39 - 3) / 2, rel=1e-12)
     solver.value([0])
-    assert not engine_of(solver).runner.backend.host.iterates
+    assert not engine_of(solver).runner.backend.plans.iterates
 
 
 def test_gains_on_a_scale_free_graph(backend):

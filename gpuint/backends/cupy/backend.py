@@ -19,8 +19,8 @@ from gpuint.chain.arc_data import ArcData
 from gpuint.chain.step import Gains
 from gpuint.common.errors import BackendError, GpuintError, TooLargeError
 from gpuint.elimination.labels import HeavyPaths
-from gpuint.host.compiled import CompiledHost
 from gpuint.machine.resources import Resources, format_size
+from gpuint.plans.compiled import CompiledPlanSolver
 
 _USABLE = 0.9
 """The share of the device's free memory that is planned for; the rest is lost between the pool's blocks."""
@@ -41,12 +41,12 @@ class CupyBackend(Backend):
     name = "cupy"
     batch_arcs = 200_000  # some 10^5 blocks to a launch; and the device waits only 20 ms for the first batch
     least_batches_at_once = 2
-    host: CompiledHost
+    plans: CompiledPlanSolver
 
-    def __init__(self, data: ArcData, resources: Resources, host: CompiledHost | None = None) -> None:
+    def __init__(self, data: ArcData, resources: Resources, plans: CompiledPlanSolver | None = None) -> None:
         import cupy
 
-        super().__init__(host or CompiledHost(data, resources), resources)
+        super().__init__(plans or CompiledPlanSolver(data, resources), resources)
         self.device, self.out_of_memory = Device(cupy), cupy.cuda.memory.OutOfMemoryError
         self._streams = 2 if data.many_evaders else 1
         self._idle: queue.SimpleQueue[Stream | None] = queue.SimpleQueue()
@@ -57,7 +57,7 @@ class CupyBackend(Backend):
 
     @cached_property
     def _schedule(self) -> Schedule:
-        return Schedule(self.host.symbolic.fronts)
+        return Schedule(self.plans.symbolic.fronts)
 
     def device_room(self) -> int:
         """The bytes for this job: what is free or holds its network, within the budget."""
@@ -68,12 +68,12 @@ class CupyBackend(Backend):
         arcs, nodes = len(self.arcs), self.arcs.nodes
         if mode == Mode.ESTIMATE:
             return 48 * arcs + 8 * nodes
-        return 60 * arcs + 110 * nodes + 8 * int(self.host.symbolic.fronts.row_ptr[-1])
+        return 60 * arcs + 110 * nodes + 8 * int(self.plans.symbolic.fronts.row_ptr[-1])
 
     def evader_device_bytes(self, mode: Mode) -> int:
         size = 56 * len(self.arcs) + 72 * self.arcs.nodes
         if mode != Mode.ESTIMATE:
-            size += 8 * int(self._schedule.entries.sum()) + 8 * self.host.symbolic.label_size * (mode == Mode.LOW_RANK)
+            size += 8 * int(self._schedule.entries.sum()) + 8 * self.plans.symbolic.label_size * (mode == Mode.LOW_RANK)
         return size
 
     def least_bytes(self, mode: Mode) -> int:
@@ -113,9 +113,9 @@ class CupyBackend(Backend):
         """Uploaded on first use, and waited for, since every stream reads it."""
         with self._lock:
             known = self._network
-            network = known or Network(stream.struct(self.host.data.graph), None, None, 0)
+            network = known or Network(stream.struct(self.plans.data.graph), None, None, 0)
             if mode != Mode.ESTIMATE and network.elimination is None:
-                symbolic = self.host.symbolic
+                symbolic = self.plans.symbolic
                 elimination = Elimination(stream, network.graph, symbolic.fronts, self._schedule)
                 network = Network(
                     network.graph, elimination, stream.struct(HeavyPaths.of(symbolic.tree)), symbolic.label_size

@@ -16,8 +16,8 @@ from gpuint.backends.cupy.structs import SMALL, TILE, TINY, TO_SOLVE, Changes, E
 from gpuint.chain.step import Graph, Step
 from gpuint.common.arrays import Array, Floats, Ints, batches
 from gpuint.elimination.labels import HeavyPaths
-from gpuint.host.subtrees import RankedGraph
 from gpuint.machine.threads import Team
+from gpuint.plans.subtrees import RankedGraph
 
 LONGEST_ON_DEVICE = 2048
 """A longer range is repaired on the host. Bellman-Ford takes its size times its depth, and a heap just its size."""

@@ -3,9 +3,9 @@
 from gpuint.backends.cupy.structs import TO_SOLVE
 from gpuint.chain.step import Step
 from gpuint.common.arrays import Bools, Floats, Ints
-from gpuint.host.subtrees import RankedGraph, apply_candidate, load, restore
 from gpuint.jit.decorators import kernel
 from gpuint.jit.vectors import copy
+from gpuint.plans.subtrees import RankedGraph, apply_candidate, load, restore
 
 
 @kernel

@@ -23,11 +23,11 @@ from gpuint.elimination.frontal import LU, FrontWorkspace, useful_lanes, workspa
 from gpuint.elimination.labels import HeavyPaths, Labels
 from gpuint.elimination.pattern import Pattern
 from gpuint.elimination.symbolic import Symbolic
-from gpuint.host.compiled import CompiledHost
-from gpuint.host.subtrees import RankedGraph
 from gpuint.jit.pointers import LANES, pack
 from gpuint.machine.resources import Resources
 from gpuint.machine.threads import Poll, Team
+from gpuint.plans.compiled import CompiledPlanSolver
+from gpuint.plans.subtrees import RankedGraph
 
 _THREADS_ABOVE_ARCS = 1_500
 """Less work than this is done in a millisecond, which starting threads would not shorten."""
@@ -70,10 +70,10 @@ def _no_fronts() -> Symbolic:
 
 class NumbaBackend(Backend):
     name = "numba"
-    host: CompiledHost
+    plans: CompiledPlanSolver
 
-    def __init__(self, data: ArcData, resources: Resources, host: CompiledHost | None = None) -> None:
-        super().__init__(host or CompiledHost(data, resources), resources)
+    def __init__(self, data: ArcData, resources: Resources, plans: CompiledPlanSolver | None = None) -> None:
+        super().__init__(plans or CompiledPlanSolver(data, resources), resources)
         self._kept: dict[tuple[Mode, bool], _Evaluator] = {}
 
     def exact_mode(self) -> Mode:
@@ -98,9 +98,9 @@ class _Evaluator:
 
     def __init__(self, backend: NumbaBackend, mode: Mode, many: bool) -> None:
         self._nodes, self._arcs = backend.arcs.nodes, len(backend.arcs)
-        self._graph, self._candidates = backend.host.graph, backend.host.data.candidates.count
+        self._graph, self._candidates = backend.plans.graph, backend.plans.data.candidates.count
         self._exact, self._labels = mode != Mode.ESTIMATE, mode == Mode.LOW_RANK
-        self._symbolic = symbolic = backend.host.symbolic if self._exact else _no_fronts()
+        self._symbolic = symbolic = backend.plans.symbolic if self._exact else _no_fronts()
         self._lanes, self._dense, self._updates = 1, 0, False
         self.least_bytes = self.batch_bytes + 8 * symbolic.factor_size  # the plan's own factor is held as well
         if self._exact:  # each is taken if it needs at most half of what is spare

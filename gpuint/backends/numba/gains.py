@@ -13,10 +13,10 @@ from gpuint.common.arrays import Floats, Ints
 from gpuint.elimination.frontal import LU, FrontWorkspace, eliminate
 from gpuint.elimination.labels import fill_labels
 from gpuint.elimination.symbolic import Fronts
-from gpuint.host import subtrees
-from gpuint.host.subtrees import RankedGraph
 from gpuint.jit.decorators import compiled, kernel
 from gpuint.jit.vectors import fill
+from gpuint.plans import subtrees
+from gpuint.plans.subtrees import RankedGraph
 
 LOAD, FACTOR, ROW_LABELS, COLUMN_LABELS, CANDIDATES, FINISH = (1 << bit for bit in range(6))
 """The stages for an evader. Each thread runs its own LOAD and FINISH; the others can be shared out."""

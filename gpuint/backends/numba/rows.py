@@ -6,10 +6,10 @@ import numpy as np
 
 from gpuint.chain.step import DRIFT, SAME, Gains, Step
 from gpuint.common.arrays import Bools, Floats, Ints
-from gpuint.host.kernels import is_tight, reluctances
-from gpuint.host.subtrees import RankedGraph, apply_candidate, restore
 from gpuint.jit.decorators import compiled
 from gpuint.jit.vectors import exp_of_minus, fill
+from gpuint.plans.kernels import is_tight, reluctances
+from gpuint.plans.subtrees import RankedGraph, apply_candidate, restore
 
 _USUAL_DEGREE = 4
 """So many of a row's arcs are listed without asking whether it has them, which would be a mispredicted branch."""

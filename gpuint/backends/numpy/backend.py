@@ -14,8 +14,8 @@ from gpuint.common.arrays import Floats, batches, sum_by
 from gpuint.elimination.matrix import Factor, Factors, Matrix
 from gpuint.elimination.rounds import Rounds
 from gpuint.elimination.superlu import SuperLU
-from gpuint.host.scipy import ScipyHost
 from gpuint.machine.resources import Resources
+from gpuint.plans.scipy import ScipyPlanSolver
 
 _BYTES_PER_ENTRY = 120
 """An arc of a changed row passes through about fifteen temporary arrays."""
@@ -34,10 +34,10 @@ class NumpyBackend(Backend):
     uses_threads = False
 
     def __init__(self, data: ArcData, resources: Resources) -> None:
-        super().__init__(ScipyHost(data, resources), resources)
+        super().__init__(ScipyPlanSolver(data, resources), resources)
 
     def exact_mode(self) -> Mode:
-        self.require_room(2 * self.host.pattern.factor_bytes + 16 * _FEWEST_COLUMNS * self.arcs.nodes)
+        self.require_room(2 * self.plans.pattern.factor_bytes + 16 * _FEWEST_COLUMNS * self.arcs.nodes)
         return Mode.LOW_RANK
 
     def evaluator(self, mode: Mode, asked: int) -> Evaluator:
@@ -46,7 +46,7 @@ class NumpyBackend(Backend):
 
 class _Evaluator:
     def __init__(self, backend: NumpyBackend, mode: Mode) -> None:
-        self._pattern, self._mode, self.batch_bytes = backend.host.pattern, mode, backend.room
+        self._pattern, self._mode, self.batch_bytes = backend.plans.pattern, mode, backend.room
         # The bytes for each of the changed rows, the columns of N and the stacks; the rest is for copies of them.
         self._share = max(0, int(backend.room - 2 * self._pattern.factor_bytes)) // 6
 

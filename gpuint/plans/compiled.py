@@ -1,4 +1,4 @@
-"""The host of the Numba and CuPy backends: each stage is one compiled call for a whole batch."""
+"""Solves plans for the Numba and CuPy backends: each stage is one compiled call for a whole batch."""
 
 import threading
 from functools import cached_property
@@ -16,18 +16,18 @@ from gpuint.elimination.frontal import useful_lanes, workspace_bytes
 from gpuint.elimination.iterative import Substitution
 from gpuint.elimination.matrix import Factor, Factors, Matrix
 from gpuint.elimination.symbolic import Symbolic
-from gpuint.host import kernels, loops
-from gpuint.host.base import DIRECT_JOB, USE_BETWEENNESS, Host
-from gpuint.host.corridor import CorridorPaths
-from gpuint.host.paths import BatchPaths, Paths, SeparatePaths
 from gpuint.jit.decorators import kernel
 from gpuint.jit.pointers import pack
 from gpuint.machine.resources import Resources
+from gpuint.plans import kernels, loops
+from gpuint.plans.base import DIRECT_JOB, USE_BETWEENNESS, PlanSolver
+from gpuint.plans.incremental_paths import CorridorPaths
+from gpuint.plans.paths import BatchPaths, Paths, SeparatePaths
 
 _spread_over_paths = kernel(loops.spread_over_paths)
 
 
-class CompiledHost(Host):
+class CompiledPlanSolver(PlanSolver):
     def __init__(self, data: ArcData, resources: Resources) -> None:
         super().__init__(data, resources)
         self._lock = threading.Lock()

@@ -10,10 +10,10 @@ import numpy as np
 
 from gpuint.chain.step import Step
 from gpuint.common.arrays import Floats, Ints
-from gpuint.host.kernels import is_tight, reluctances
 from gpuint.jit.decorators import compiled
 from gpuint.jit.heap import drop_least, push
 from gpuint.jit.vectors import fill
+from gpuint.plans.kernels import is_tight, reluctances
 
 
 class RankedGraph(NamedTuple):

@@ -7,7 +7,7 @@ _MOST_WORK = 2e6
 """Scores times their size, for ordering a plan: about a second."""
 
 
-def polish(planner: Planner, plan: Plan) -> Plan:
+def prune_and_order(planner: Planner, plan: Plan) -> Plan:
     """Drop the members that add nothing, and, where that is quick, put the most useful first."""
     for member in () if planner.options.spend_all else plan[::-1]:
         rest = without(plan, member)

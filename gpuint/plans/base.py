@@ -1,4 +1,4 @@
-"""What every host offers, and the choice of method for a linear system."""
+"""What every solver of plans offers, and the choice of method for a linear system."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -12,8 +12,8 @@ from gpuint.chain.step import Routing, Trees
 from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.elimination.iterative import GaussSeidel, Iterative, Substitution
 from gpuint.elimination.matrix import Factor, Factors, Matrix
-from gpuint.host.paths import Paths
 from gpuint.machine.resources import Resources
+from gpuint.plans.paths import Paths
 
 _ITERATE_ABOVE_NODES = 600_000
 """Beyond this, the factor of a grid outgrows a gigabyte."""
@@ -22,7 +22,7 @@ DIRECT_JOB = "Factorising this network"
 USE_BETWEENNESS = "use algorithm 'betweenness' without its value, a larger lam, or a non-retreating evader"
 
 
-class Host(ABC):
+class PlanSolver(ABC):
     """Serves one problem, from any number of threads. What depends only on the network is worked out once."""
 
     def __init__(self, data: ArcData, resources: Resources) -> None:

@@ -1,4 +1,4 @@
-"""The host that needs only NumPy and SciPy. It takes a batch's evaders one at a time."""
+"""Solves plans with NumPy and SciPy alone. It takes a batch's evaders one at a time."""
 
 from typing import Any
 
@@ -12,12 +12,12 @@ from gpuint.elimination.iterative import Substitution, by_scipy
 from gpuint.elimination.matrix import Factor, Matrix
 from gpuint.elimination.rounds import Rounds
 from gpuint.elimination.superlu import SuperLU
-from gpuint.host.base import Host
-from gpuint.host.loops import grow_tree, spread_over_paths
-from gpuint.host.paths import EvaderPaths, Paths, SeparatePaths
+from gpuint.plans.base import PlanSolver
+from gpuint.plans.loops import grow_tree, spread_over_paths
+from gpuint.plans.paths import EvaderPaths, Paths, SeparatePaths
 
 
-class ScipyHost(Host):
+class ScipyPlanSolver(PlanSolver):
     def _eliminate(self, matrix: Matrix) -> Factor:
         quick = SuperLU(self.pattern, matrix)
         return quick if quick.sound else Rounds(self.pattern, matrix)

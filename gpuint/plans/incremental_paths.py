@@ -13,9 +13,9 @@ import numpy as np
 from gpuint.chain.batch import Batch
 from gpuint.chain.step import TIGHT
 from gpuint.common.arrays import Bools, Floats, Ints
-from gpuint.host.paths import EvaderPaths, Spread, Tight
 from gpuint.jit.decorators import compiled, kernel
 from gpuint.jit.heap import drop_least, push
+from gpuint.plans.paths import EvaderPaths, Spread, Tight
 
 _MARGIN = 1e6 * TIGHT
 """The corridor is wider by this share of the distance, so that paths with slack within the tolerance stay inside."""

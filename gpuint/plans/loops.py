@@ -1,4 +1,4 @@
-"""Graph passes that cannot be vectorised. They run as plain Python on one host, and compiled on the other.
+"""Graph passes that cannot be vectorised. They run as plain Python in one solver, and compiled in the other.
 
 They allocate nothing and use only what Numba compiles, so callers pass the outputs in.
 """

@@ -6,11 +6,11 @@ import numpy as np
 
 from gpuint.chain.step import NEVER, TIGHT, Graph, Routing, Rule, Trees
 from gpuint.common.arrays import Bools, Floats, Ints
-from gpuint.host import loops
 from gpuint.jit.decorators import compiled, kernel
 from gpuint.jit.heap import drop_least, push
 from gpuint.jit.pointers import LANES, as_vectors
 from gpuint.jit.vectors import exp_of_minus, fill, gather_first, if_at_most, load_first, store_first, zero_like
+from gpuint.plans import loops
 
 _grow_tree = compiled(loops.grow_tree)
 
@@ -131,7 +131,7 @@ def row_totals(
 def grow_trees(
     graph: Graph, rule: Rule, routing: Routing, candidate: Ints, asked: int, allowed: Bools, out: Trees
 ) -> None:
-    """Fill in trees as ``Host._empty_trees`` makes them. ``allowed`` is room for a flag at each arc."""
+    """Fill in trees as ``PlanSolver._empty_trees`` makes them. ``allowed`` is room for a flag at each arc."""
     for e in range(rule.evaders):
         length, dist, parent, size, rank = routing.length[e], routing.dist[e], out.parent[e], out.size[e], out.rank[e]
         for arc in range(graph.arcs):  # where the tree must realise the hops too, any tight arc will do

@@ -12,7 +12,7 @@ from gpuint.common.arrays import Bools, Floats, Ints, pointers
 from gpuint.model.arcs import Arcs
 
 Spread = Callable[..., bool]
-"""``loops.spread_over_paths``, in the form in which the host runs it."""
+"""``loops.spread_over_paths``, in the form in which the solver runs it."""
 
 
 class Paths(Protocol):
