@@ -10,12 +10,10 @@ from gpuint.common.arrays import Floats, Ints
 from gpuint.common.errors import BackendError
 from gpuint.model.candidates import Plan
 from gpuint.solver.engine import Gains, Mode
+from gpuint.solver.score import AGREEMENT
 
 Chooser = Callable[[Planner, Plan, bool], int | None]
 """The next candidate for a plan, judged per price or not; None if there is none."""
-
-_AGREEMENT = 1e-8
-"""A thousand times what a gain may be off by, so that only a fault trips it."""
 
 
 def greedy(planner: Planner) -> Found:
@@ -84,8 +82,8 @@ def confirmed_winner(planner: Planner, plan: Plan, candidates: Ints, gains: Gain
 
 def agrees(planner: Planner, plan: Plan, candidate: int, cut: float, gain: float) -> bool:
     before, after = planner.score(plan), planner.score((*plan, candidate))
-    close = abs(after.total - before.total - gain) <= _AGREEMENT * max(before.total, after.total, 1e-290)
-    return bool(close and abs(after.cut - before.cut - cut) <= _AGREEMENT)
+    close = abs(after.total - before.total - gain) <= AGREEMENT * max(before.total, after.total, 1e-290)
+    return bool(close and abs(after.cut - before.cut - cut) <= AGREEMENT)
 
 
 def _submodular(planner: Planner) -> bool:

@@ -14,6 +14,7 @@ from gpuint.common.errors import BackendError
 from gpuint.model.candidates import Plan
 from gpuint.proof.trips import Trips, fixed_routes, is_sharp
 from gpuint.solver.monitor import REPORT_SECONDS, OutOfTime
+from gpuint.solver.score import AGREEMENT
 
 if TYPE_CHECKING:
     from gpuint.proof.prover import Prover
@@ -22,8 +23,6 @@ _ATTEMPT_SOLVES = 150
 """Of the linear program. On a city they take a fifth of the time of the search's other moves, and often end it."""
 _MOST_TRIPS, _MOST_SIZE = 2_500, 300_000
 """Trips, and arcs times evaders, up to which those solves take a few seconds."""
-_AGREEMENT = 1e-8
-"""As for Greedy's gains."""
 
 
 class Attempt(NamedTuple):
@@ -71,10 +70,7 @@ class Proof:
         with planner.monitor.until(math.inf):
             score = planner.score(prover.plan)
         cut = score.cut * score.by_cost
-        if (
-            abs(score.total - prover.total) > _AGREEMENT * score.total + 1e-290
-            or abs(cut - prover.cut_off) > _AGREEMENT
-        ):
+        if abs(score.total - prover.total) > AGREEMENT * score.total + 1e-290 or abs(cut - prover.cut_off) > AGREEMENT:
             raise BackendError(
                 f"The proof has the value {prover.total!r} for the plan {list(prover.plan)}, but the solver finds "
                 f"{score.total!r}. Use algorithm 'greedy' meanwhile, and please report this."

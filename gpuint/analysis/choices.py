@@ -38,7 +38,7 @@ class Choices:
         self._allowed = np.ones(len(seen.arc), bool)
         self.u_turns = 0  # how many of the observed steps pay for one
         if turns is None or self._lines is None:
-            entry = np.arange(arcs.nodes) + arcs.nodes * arcs.zone
+            entry = arcs.entries()
             self._tail, self._head, self._root = arcs.tail, entry[arcs.head], entry[self._targets]
             self._state, self._size = self._head[seen.arc], int(entry.max()) + 1
         else:

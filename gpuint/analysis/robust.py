@@ -67,7 +67,12 @@ def solve_robust(
         cases, entries = cases_for(problem, weighted(detour, "The detour"), machine, monitor, checkpoint)
     else:
         raise InputError("Give several values of lam or of the detour, such as detour=[1.05, 1.2, 1.5]; not both.")
-    return solve_cases(machine, monitor, problem, cases, algorithm, options, existing, checkpoint, entries)
+    mixed = mixture_of(problem, cases)
+    return solve_cases(machine, monitor, problem, mixed, cases, algorithm, options, existing, checkpoint, entries)
+
+
+def mixture_of(problem: Problem, cases: list[Case]) -> Problem:
+    return mixture(problem, [(case.lam, case.weight) for case in cases])
 
 
 def cases_for(
@@ -92,6 +97,7 @@ def solve_cases(
     machine: Machine,
     monitor: Monitor,
     problem: Problem,
+    mixed: Problem,
     cases: list[Case],
     algorithm: str,
     options: Options,
@@ -99,8 +105,7 @@ def solve_cases(
     checkpoint: FilePath | None,
     entries: Entries,
 ) -> Result:
-    """The common plan comes first, and has half of a time limit. The plans for each value share the rest."""
-    mixed = mixture(problem, [(case.lam, case.weight) for case in cases])
+    """The common plan, for ``mixed``, comes first and has half of a time limit. The plans for each value share the rest."""
     journal = open_journal(mixed, checkpoint, entries)
     try:
         result = solve_on(machine, monitor.part(1 / 2), mixed, algorithm, options, existing, journal, valued=True)

@@ -85,7 +85,8 @@ def solve(
             outputs.check(output, task.problem, checkpoint)
             job = rules.algorithm, options, task.existing
             if task.cases:
-                result = solve_cases(machine, monitor, task.alone, task.cases, *job, checkpoint, finder.entries)
+                problems = task.alone, task.problem, task.cases
+                result = solve_cases(machine, monitor, *problems, *job, checkpoint, finder.entries)
             else:
                 journal = open_journal(task.problem, checkpoint, finder.entries)
                 result = solve_on(machine, monitor, task.problem, *job, journal, values or outputs.draws(output))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from gpuint.algorithms.result import Result, amended
 from gpuint.analysis.fit import Fit, Wanted, bare_problem, sketches_of
-from gpuint.analysis.robust import Case
+from gpuint.analysis.robust import Case, mixture_of
 from gpuint.cli.flags import EvaderFlags, InterdictionFlags, ModelFlags, NetworkFlags, ProblemFlags, Texts
 from gpuint.cli.lam import LamFinder, values_in
 from gpuint.cli.streams import say
@@ -24,7 +24,7 @@ from gpuint.io.scenario import Behaviour, make_problem
 from gpuint.io.trips import trip_sketches
 from gpuint.io.turns import turns_for
 from gpuint.model.network import COLUMNS, BaseNetwork, topology
-from gpuint.model.problem import Problem, mixture, require_lam
+from gpuint.model.problem import Problem, require_lam
 from gpuint.model.turns import BaseTurns
 from gpuint.report import words
 
@@ -88,7 +88,7 @@ def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, finder: LamFi
         say(f"Warning: {count}. Lower --standoff, or protect less." if problem.protected.all() else f"{count}.")
     if cases:
         require_lam(problem)
-    mixed = mixture(problem, [(case.lam, case.weight) for case in cases]) if cases else problem
+    mixed = mixture_of(problem, cases) if cases else problem
     return Task(mixed, candidates(problem, what.existing, what.existing_at), problem, cases, figures)
 
 

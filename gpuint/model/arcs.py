@@ -31,6 +31,10 @@ class Arcs:
     def in_tail(self) -> Ints:
         return self.tail[self.in_arc]
 
+    def entries(self) -> Ints:
+        """The node at which arcs enter each one, in a graph with a copy of every zone from which no arc leads on."""
+        return (np.arange(self.nodes) + self.nodes * self.zone).astype(np.int32)
+
     @cached_property
     def ways_back(self) -> tuple[Ints, Ints]:
         """For each arc, a number for its pair of ends and one for the reverse pair; -1 if no arc has that."""

@@ -55,7 +55,7 @@ class Prover:
         self._lengths = data.cost if self._by_cost else data.risk
         measure = self._measure(self._lengths)
         self._routes = Routes(trips, measure, measure, len(allowed))
-        weight, base, alive = trips.weight, np.where(self._routes.alive, self._routes.base, 0.0), self._routes.alive
+        weight, base, alive = trips.weight, self._routes.finite_base, self._routes.alive
         self._worth = weight * alive * (1.0 if self._by_cost else np.exp(-base))
         self._base_cut = float(weight[~alive].sum()) * self._by_cost
         self._base = float(weight @ base if self._by_cost else weight @ -np.expm1(-self._routes.base))
@@ -151,7 +151,7 @@ class Prover:
                 plan = rest if self._severs(rest) else plan
             return plan
         cut = float(weight[lost].sum()) * self._by_cost
-        base = np.where(self._routes.alive, self._routes.base, 0.0)
+        base = self._routes.finite_base
         gain = float(self._worth @ (np.where(lost, -base, rise) if self._by_cost else -np.expm1(-rise)))
         total = float(self._worth @ np.where(lost, 0.0, base + rise)) if self._by_cost else self._base + gain
         tied = abs(cut - self.cut) <= TIE * (self._base_cut + max(cut, self.cut))

@@ -44,6 +44,7 @@ class Routes:
         self._arc_key, self._trip_key = (random.integers(1, 2**62, size) for size in (len(free.length), len(trips)))
         self.base, walks = self._lengths(np.zeros(candidates), np.ones(len(trips), bool))
         self.alive = np.isfinite(self.base)
+        self.finite_base = np.where(self.alive, self.base, 0.0)
         self._add(trips.fixed, np.arange(trips.first_free), fixed)
         self._add_free(walks, self.alive)
 
@@ -67,7 +68,7 @@ class Routes:
         length, walks = self._lengths(self.chosen(plan), self.alive if remember else None)
         if remember:
             self._add_free(walks, np.isfinite(length))
-        return np.maximum(0.0, np.where(self.alive, length, 0.0) - np.where(self.alive, self.base, 0.0))
+        return np.maximum(0.0, np.where(self.alive, length, 0.0) - self.finite_base)
 
     def in_the_way(self, plan: Sequence[int]) -> Ints:
         """The candidates on one shortest route of each trip. No plan that adds only others changes any length."""

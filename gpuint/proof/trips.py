@@ -81,7 +81,7 @@ class Trips:
         self.first_free, counts = len(weight), np.array([len(each.sources) for each in sharp], np.int64)
         self._first, self._evader = pointers(counts), np.repeat(np.arange(len(sharp)), counts)
         self._source = np.concatenate([np.zeros(0, np.int64), *(each.sources for each in sharp)])
-        entry = (np.arange(arcs.nodes) + arcs.nodes * arcs.zone).astype(np.int32)
+        entry = arcs.entries()
         self._roots, self._head, self._size = (
             entry[[each.target for each in sharp]],
             entry[arcs.head],

@@ -20,6 +20,7 @@ from gpuint.model.problem import Problem, candidates_of, trip_ends
 from gpuint.report import words
 from gpuint.report.traffic import Traffic, solver_for
 from gpuint.solver.engine import problem_size
+from gpuint.solver.solver import Solver
 
 MOST_EDGES = 100_000
 """With their shapes and names these make a page of 10 to 15 MB, which can still be mailed."""
@@ -81,11 +82,10 @@ def _shown(network: BaseNetwork, traffic: Traffic) -> Ints:
     return np.sort(np.argpartition(apart, MOST_EDGES)[:MOST_EDGES])
 
 
-def _stages(problem: Problem, result: Result, traffic: Traffic, edges: Ints) -> list[str | None]:
+def _stages(solver: Solver, result: Result, traffic: Traffic, edges: Ints) -> list[str | None]:
     """The traffic after each number of steps; None where it is left out."""
     count, stages = len(result.plan), {0: traffic.traffic_before, len(result.plan): traffic.traffic_after}
-    if 1 < count <= min(_MOST_FIGURES / len(edges), _MOST_WORK / problem_size(problem)) and result.complete:
-        solver = solver_for(problem, result)
+    if 1 < count <= min(_MOST_FIGURES / len(edges), _MOST_WORK / problem_size(solver.problem)) and result.complete:
         stages |= {size: solver.visits(result.existing + result.plan[:size]) for size in range(1, count)}
     return [_packed(np.minimum(stages[k][edges], 1e38), "<f4") if k in stages else None for k in range(count + 1)]
 
@@ -153,14 +153,15 @@ def _roads(problem: Problem, traffic: Traffic, edges: Ints) -> dict[str, Any]:
 
 
 def _data(problem: Problem, result: Result) -> dict[str, Any]:
-    network, traffic = problem.network, Traffic.of(problem, result)
+    network, solver = problem.network, solver_for(problem, result)
+    traffic = Traffic.of(problem, result, solver)
     edges, xy = _shown(network, traffic), np.asarray(network.coordinates)
     sources, targets = (list(filter(None, _points(network, xy[nodes]))) for nodes in trip_ends(problem))
     note = f"Only {len(edges):,} of {network.n_edges:,} edges are shown: those at and near the traffic."
     return (
         _roads(problem, traffic, edges)
         | {"sources": sources, "targets": targets}
-        | {"traffic": _stages(problem, result, traffic, edges), "steps": _steps(problem, result), "zoom": _ZOOM}
+        | {"traffic": _stages(solver, result, traffic, edges), "steps": _steps(problem, result), "zoom": _ZOOM}
         | {"onEarth": earth_crs(network) is not None, "ofNodes": problem.interdict == "nodes"}
         | {"fromOsm": "credit" in provenance(network), "note": note if len(edges) < network.n_edges else ""}
         | {"curve": "Share cut off" if result.value == np.inf else words.objective(result.objective)}

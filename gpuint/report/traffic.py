@@ -37,8 +37,8 @@ class Traffic(NamedTuple):
     existing: Bools
 
     @classmethod
-    def of(cls, problem: Problem, result: Result) -> "Traffic":
-        solver = solver_for(problem, result)
+    def of(cls, problem: Problem, result: Result, solver: Solver | None = None) -> "Traffic":
+        solver = solver or solver_for(problem, result)
         step, existing = np.zeros(problem.network.n_edges, int), np.zeros(problem.network.n_edges, bool)
         for number, member in reversed(list(enumerate(result.steps, 1))):
             step[list(member.edges)] = number

@@ -6,6 +6,9 @@ from typing import NamedTuple
 TIE = 1e-10
 """Values that differ by no more than this share are equal."""
 
+AGREEMENT = 1e-8
+"""How closely a solve from scratch must confirm a gain or a proof: far above their errors, so only a fault trips it."""
+
 
 class Score(NamedTuple):
     """A plan's worth. Under the cost objective ``cut`` ranks first; under capture it is already part of ``total``."""
