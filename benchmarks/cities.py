@@ -62,6 +62,7 @@ def plain_evaluation(problem: gpuint.Problem) -> float:
 
 def timed(problem: gpuint.Problem, algorithm: str) -> tuple[float, float, float]:
     """The seconds, the same in plain evaluations, and the gain. The graph of states is built on the clock."""
+    problem = problem.replace(turns=gpuint.Turns())  # new turns, so that nothing is known from an earlier solve
     before, start = plain_evaluation(problem), time.perf_counter()
     result = gpuint.solve(problem, _BUDGET, algorithm, "numba", threads=_THREADS)
     taken = time.perf_counter() - start

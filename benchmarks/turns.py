@@ -17,7 +17,7 @@ CITIES = ("Rome", "Austin", "Chicago regional")
 def step_row(name: str) -> list[str]:
     warm_up("numba")
     plain = cases.problem_on(cases.real(name))
-    steps = [lambda t=t: gpuint.Solver(plain.replace(turns=t), "numba").gains() for t in (None, gpuint.Turns())]
+    steps = [lambda t=t: gpuint.Solver(plain.replace(turns=t and t()), "numba").gains() for t in (None, gpuint.Turns)]
     without, turning = np.median([list(map(seconds, steps)) for _ in range(7)], axis=0)
     return [name, f"{brief(without)} s", f"{brief(turning)} s", f"{turning / without:.1f}x", f"{peak_mb():,.0f} MB"]
 

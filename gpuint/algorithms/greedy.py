@@ -80,9 +80,9 @@ def confirmed_winner(planner: Planner, plan: Plan, candidates: Ints, gains: Gain
     return winner
 
 
-def agrees(planner: Planner, plan: Plan, candidate: int, cut: float, gain: float) -> bool:
+def agrees(planner: Planner, plan: Plan, candidate: int, cut: float, gain: float, within: float = AGREEMENT) -> bool:
     before, after = planner.score(plan), planner.score((*plan, candidate))
-    close = abs(after.total - before.total - gain) <= AGREEMENT * max(before.total, after.total, 1e-290)
+    close = abs(after.total - before.total - gain) <= within * max(before.total, after.total, 1e-290)
     return bool(close and abs(after.cut - before.cut - cut) <= AGREEMENT)
 
 

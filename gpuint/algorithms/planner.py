@@ -119,6 +119,13 @@ class Planner:
         cut, total = self.recall("score", plan, lambda: self.engine.score(self.whole(plan))[:2], _SCORE_WORK)
         return Score(cut, total, self.engine.by_cost)
 
+    def scores(self, plans: list[Plan], near: Plan) -> list[Score]:
+        """Of plans that are much like ``near``. Those that are not known yet are solved together."""
+        new = list({frozenset(plan): plan for plan in plans if not self.knows("score", plan)}.values())
+        found = self.engine.scores(list(map(self.whole, new)), self.whole(near)) if new else []
+        self.journal.entries |= {self._key("score", plan): score[:2] for plan, score in zip(new, found, strict=True)}
+        return list(map(self.score, plans))
+
     def connected(self, plan: Plan) -> bool:
         """Whether ``keep_connected`` permits the plan."""
         if not (self.options.keep_connected and self.engine.can_cut):

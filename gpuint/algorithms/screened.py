@@ -14,7 +14,7 @@ from gpuint.algorithms.hopes import Hopes
 from gpuint.algorithms.planner import Found, Planner, Ranking
 from gpuint.common.arrays import Bools, Floats, Ints, descending
 from gpuint.model.candidates import Plan
-from gpuint.solver.engine import Mode
+from gpuint.solver.engine import Limits, Mode
 from gpuint.solver.score import TIE
 
 _SHORTLIST = 40
@@ -24,13 +24,14 @@ Each later round may solve four times as many. With few evaders they cost little
 """
 _TABLE_SHORTLIST = 96
 """In a trip table most evaders never meet a given candidate, so this many cost what those do, and save a round."""
-_DEAR_ABOVE_ARCS = 200_000
-_DEAR_ROUNDS = (14, 10)
-"""On a network that large, or one that fills in, each candidate takes about a whole solve, so only these are solved."""
-_PAIRS_PER_ARC, _PAIRS_AT_LEAST = 15, 3_000_000
-"""An estimate repairs about this many distances for each evader, which covers all candidates of a city's network."""
-_NEGLIGIBLE = 1e-12
-"""An evader that visits a candidate's changed rows less often is left at first order: far below the rule for ties."""
+_SOLVED_ARCS, _LEAST_SOLVED = 2.4e7, 24
+"""A step solves candidates until they times the arcs make this, which takes a second or two; but at least so many."""
+_REPAIRS_PER_ARC, _LEAST_REPAIRS = 15, 3_000_000
+"""An estimate repairs about this many distances for each evader, which covers all that matters in a city."""
+_RARE_FOR_ESTIMATES, _RARE_FOR_SOLVES = 1e-3, 1e-6
+"""Evaders that come near a candidate so much less often than the busiest one is crossed are left out of its gain."""
+_ROUGH = 1e-5
+"""The share of the value to which a shortlist is solved. Those that this does not tell apart are solved exactly."""
 _SAFETY = 0.9
 """Estimating a few more costs less than the two passes that follow when the best gain falls short of its guess."""
 _ROUNDED = 1e-5
@@ -74,28 +75,41 @@ class _Step:
         self._affordable, self._tie = planner.affordable(plan), TIE * planner.score(plan).total
         self._cuts_win = self._engine.by_cost and self._engine.can_cut and not planner.options.keep_connected
         self._least, self._most = (1, _TABLE_SHORTLIST) if carries else (_SHORTLIST, _SHORTLIST)
-        self._dear = len(self._engine.arcs) > _DEAR_ABOVE_ARCS or self._engine.fills_in
+        arcs, self._busiest = len(self._engine.arcs), float(self._hopes.traffic[self._affordable].max(initial=0.0))
+        self._solves = _LEAST_SOLVED if self._engine.fills_in else max(_LEAST_SOLVED, int(_SOLVED_ARCS / arcs))
+        self._series, self._repairs = self._engine.data.series, _LEAST_REPAIRS + _REPAIRS_PER_ARC * arcs
 
     def choose(self) -> int | None:
-        engine, planner, hopes = self._engine, self._planner, self._hopes
+        engine, planner, hopes, left = self._engine, self._planner, self._hopes, self._solves
         self._estimate(_Bar(*(_SAFETY * each for each in self._likely_best())))
-        for most in _DEAR_ROUNDS if self._dear else (self._most * 4**turn for turn in count()):
-            chosen = self._shortlist(most)
+        for turn in count():
+            chosen = self._shortlist(min(self._most * 4**turn, left if turn else left * 3 // 5))
             if len(chosen):
-                self._solve(chosen, _NEGLIGIBLE)
-            if not self._estimate(self._best()) and not len(chosen):
+                self._solve(chosen, exactly=False)
+            left -= len(np.unique(self._series[chosen]))
+            if left <= 0 or (not self._estimate(self._best()) and not len(chosen)):
                 break
-        solved = np.flatnonzero(hopes.solved)
+        solved, doubt = np.flatnonzero(hopes.solved), _ROUGH * planner.score(self._plan).total
+        leaders = self._leaders(doubt)
+        if len(np.unique(self._series[leaders])) > 1:
+            self._solve(leaders, exactly=True)
         position = planner.pick(self._plan, solved, hopes.gains.select(solved), per_price=self._per_price)
         if position is None:
             return None
         winner = int(solved[position])
         if planner.affordable((*self._plan, winner)).any():
             engine.crossings(planner.whole((*self._plan, winner)))  # the next step needs them, and they bring the score
-        if agrees(planner, self._plan, winner, hopes.gains.cut[winner], hopes.gains.total[winner]):
+        if agrees(planner, self._plan, winner, hopes.gains.cut[winner], hopes.gains.total[winner], _ROUGH):
             return winner
-        self._solve(solved, 0.0)  # a rare visit can lead into a trap
+        self._solve(solved, exactly=True)  # a rare visit can lead into a trap that the candidate makes
         return confirmed_winner(planner, self._plan, solved, hopes.gains.select(solved), self._per_price)
+
+    def _leaders(self, doubt: float) -> Ints:
+        """The solved candidates that may be the best, if each gain may be off by the ``doubt``."""
+        gains, among = self._hopes.gains, self._hopes.solved & self._permitted()
+        among &= gains.cut * self._cuts_win / self._price >= self._best().cut * (1 - _ROUNDED)
+        least = float(((gains.total - doubt) / self._price)[among].max(initial=-np.inf))
+        return np.flatnonzero(among & (((gains.total + doubt) / self._price >= least) | (least <= 0)))
 
     def _permitted(self) -> Bools:
         return self._affordable & ~((self._hopes.gains.cut > 0) & self._planner.options.keep_connected)
@@ -118,18 +132,18 @@ class _Step:
             wanted &= hopes.traffic / self._price >= bar.cut * (1 - _ROUNDED)
         elif not self._cuts_win and bar.gain > self._tie:
             wanted &= hopes.before_estimate() / self._price >= bar.gain
-        candidates, pairs = np.flatnonzero(wanted), _PAIRS_AT_LEAST + _PAIRS_PER_ARC * len(self._engine.arcs)
+        candidates, limits = np.flatnonzero(wanted), Limits(_RARE_FOR_ESTIMATES * self._busiest, self._repairs)
         if len(candidates):
-            found = self._engine.gains(self._planner.whole(self._plan), candidates, Mode.ESTIMATE, pairs=pairs)
+            found = self._engine.gains(self._planner.whole(self._plan), candidates, Mode.ESTIMATE, limits=limits)
             hopes.note_estimates(candidates, found)
             self._planner.ranking = Ranking(hopes.gains.cut, hopes.likely)
         return bool(len(candidates))
 
     def _shortlist(self, most: int) -> Ints:
-        """The next to solve, by share cut off, hope and traffic."""
+        """The next to solve, by share cut off, hope and traffic. Candidates in series count as one."""
         hopes, first = self._hopes, not self._hopes.solved.any()
         waiting, bar = np.flatnonzero(self._permitted() & hopes.estimated & ~hopes.solved), self._best()
-        price, hope = self._price[waiting], hopes.after_estimate(sparing=self._dear)[waiting]
+        price, hope = self._price[waiting], hopes.after_estimate(sparing=self._solves == _LEAST_SOLVED)[waiting]
         cut, hope = (
             hopes.gains.cut[waiting] * self._cuts_win / price,
             np.where(np.abs(hope) > self._tie, hope, 0.0) / price,
@@ -137,6 +151,7 @@ class _Step:
         order = np.lexsort([descending(key) for key in (hopes.traffic[waiting], hope, cut)])
         bar = self._likely_best() if first else bar
         can_win = cut >= bar.cut * (1 - _ROUNDED) if bar.cut > 0 else (cut > 0) | (hope > bar.gain * (1 - _ROUNDED))
+        order = order[np.sort(np.unique(self._series[waiting[order]], return_index=True)[1])]
         can_win[order[: self._least * first]] = True
         order = order[can_win[order]]
         if first and len(order) > most:  # against a sharp evader the rise is the gain, and the first order at its worst
@@ -144,10 +159,11 @@ class _Step:
             order[most - most // 3 :] = rest[
                 np.argsort(descending(hopes.gains.rise[waiting] / price)[rest], kind="stable")
             ]
-        return waiting[order[:most]]
+        return waiting[np.isin(self._series[waiting], self._series[waiting[order[:most]]])]
 
-    def _solve(self, candidates: Ints, negligible: float) -> None:
-        found = self._engine.gains(self._planner.whole(self._plan), candidates, Mode.REFACTOR, negligible=negligible)
+    def _solve(self, candidates: Ints, *, exactly: bool) -> None:
+        rough: Any = {} if exactly else {"limits": Limits(_RARE_FOR_SOLVES * self._busiest), "tolerance": _ROUGH / 2}
+        found = self._engine.gains(self._planner.whole(self._plan), candidates, Mode.REFACTOR, **rough)
         self._hopes.note_exact(candidates, found, self._permitted())
 
     def to_carry(self) -> dict[str, Any]:

@@ -100,7 +100,7 @@ class _Search:
             if self._least == 0:
                 raise InputError("The least cost is 0, so no multiple of it is a detour. Give lam instead.")
             try:
-                self._ratios[lam] = self._engine.score((), lam=lam).total / self._least
+                self._ratios[lam] = self._engine.scores([()], (), lam=lam)[0].total / self._least
             except PrecisionError:
                 self._ratios[lam] = 1e300
         return self._ratios[lam]

@@ -105,7 +105,7 @@ def solve_cases(
     checkpoint: FilePath | None,
     entries: Entries,
 ) -> Result:
-    """The common plan, for ``mixed``, comes first and has half of a time limit. The plans for each value share the rest."""
+    """The plan for ``mixed`` comes first, and has half of a time limit. The plans for each value share the rest."""
     journal = open_journal(mixed, checkpoint, entries)
     try:
         result = solve_on(machine, monitor.part(1 / 2), mixed, algorithm, options, existing, journal, valued=True)

@@ -2,20 +2,27 @@
 
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from gpuint.chain.series import series_of
 from gpuint.chain.step import Graph
 from gpuint.common.arrays import Bools, Floats, Ints, sum_by
 from gpuint.common.errors import PrecisionError
 from gpuint.elimination.pattern import Pattern
 from gpuint.model.candidates import Plan
+from gpuint.model.evaders import NonRetreating
 from gpuint.model.network import risk, topology
 from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.model.state_space import plain_space, state_space
+from gpuint.model.states import States
 
 _MANY_EVADERS = 16
 """From here on a problem is treated as a trip table: two threads can fill their SIMD lanes with evaders."""
+
+_PATTERNS: WeakKeyDictionary[States, Pattern] = WeakKeyDictionary()
+"""Ordering a city's states takes as long as several steps. Finding lam, the solve and its report share the result."""
 
 
 def has_many_evaders(problem: Problem) -> bool:
@@ -57,8 +64,22 @@ class ArcData:
 
     @cached_property
     def pattern(self) -> Pattern:
-        states = self._space.states
-        return Pattern(self.arcs.out_ptr, self.arcs.tail, self.arcs.head, None if states is None else states.road)
+        arcs, states = self.arcs, self._space.states
+        if states is None:
+            return Pattern(arcs.out_ptr, arcs.tail, arcs.head)
+        if states not in _PATTERNS:
+            _PATTERNS[states] = Pattern(arcs.out_ptr, arcs.tail, arcs.head, states.road)
+        return _PATTERNS[states]
+
+    @cached_property
+    def series(self) -> Ints:
+        """A number for each candidate. Those that share one have the same gain, whatever else the plan holds."""
+        count, evaders = self.candidates.count, self.evaders
+        if any(isinstance(each.evader.model, NonRetreating) for each in evaders):  # it minds where a penalty is paid
+            return np.arange(count)
+        ends = np.concatenate([[each.target for each in evaders], *(each.sources for each in evaders)])
+        effects = [self._by_arc(each) for each in (self.problem.penalty, self.problem.detection) if any(each.strides)]
+        return series_of(self.arcs, self.candidates.owner, count, ends, effects)
 
     def by_candidate(self, per_arc: Floats) -> Floats:
         return sum_by(self.candidates.owner, per_arc, self.candidates.count)

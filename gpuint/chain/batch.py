@@ -35,10 +35,14 @@ class Batch:
     def __len__(self) -> int:
         return len(self.evaders)
 
-    def single(self, evader: int) -> "Batch":
-        batch = Batch(self.data, self.evaders[evader : evader + 1])
-        batch.lam = self.lam[evader : evader + 1]
+    def select(self, which: list[int]) -> "Batch":
+        """Some of the evaders, in which one may stand several times."""
+        batch = Batch(self.data, [self.evaders[evader] for evader in which])
+        batch.lam = self.lam[which]
         return batch
+
+    def single(self, evader: int) -> "Batch":
+        return self.select([evader])
 
     def with_lam(self, lam: float | None) -> "Batch":
         if lam is None or self.fixed is not None:

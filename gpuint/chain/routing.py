@@ -63,10 +63,11 @@ def count_hops(arcs: Arcs, target: int, extra: Floats) -> Floats:
     return arcs.distances_to(target, np.where(extra == 0, 1.0, np.inf))
 
 
-def route(batch: Batch, hit: Bools) -> Routing:
-    """With SciPy's Dijkstra, one evader at a time."""
+def route(batch: Batch, hit: Bools, dist: Floats | None = None) -> Routing:
+    """With SciPy's Dijkstra, one evader at a time, unless the distances are known."""
     arcs, length, targets = batch.arcs, batch.length(hit), batch.target.tolist()
-    dist = np.array([arcs.distances_to(*each) for each in zip(targets, length, strict=True)])
+    if dist is None:
+        dist = np.array([arcs.distances_to(*each) for each in zip(targets, length, strict=True)])
     ends, hops = Ends.of(arcs, dist), np.broadcast_to(np.zeros(arcs.nodes), dist.shape)
     if batch.use_hops:
         hops = np.array([count_hops(arcs, *each) for each in zip(targets, slack(length, ends), strict=True)])

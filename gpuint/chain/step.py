@@ -30,6 +30,9 @@ Rounding in a changed row, in the dense solve or in the last sum costs about ``R
 concerned, times the size of what is rounded: the values to go there, and how far the change can spread them.
 """
 
+NEGLECTED = 1e-10
+"""The ``tolerance`` of exact gains: a tenth of what is promised. It is met by a bound, about 100 times the true error."""
+
 AMPLIFICATION = 1e7
 """How far a low-rank solve may magnify its input before its error estimate itself is in doubt."""
 
@@ -69,12 +72,19 @@ class Routing(NamedTuple):
     prob: Floats  # [evaders, arcs]
 
 
+class Distances(NamedTuple):
+    """Those under one plan, from which another's can be repaired."""
+
+    hit: Bools  # [arcs]
+    dist: Floats  # [evaders, nodes]
+
+
 class Trees(NamedTuple):
     """Each evader's least-cost tree, which tells where a candidate can change its distances.
 
     Only a tree arc moves distances, and only in the subtree behind it. A road has at most one tree arc, and those
     of a node lead to sibling subtrees, so one range of ranks suffices. With turns a candidate can have a subtree
-    for each of its arcs, and the range takes in whatever lies between them.
+    for each of its arcs, and the range takes in whatever lies between them; ``subtrees`` leaves that out.
     """
 
     parent: Ints  # [evaders, nodes] the node's arc in the tree, or -1
@@ -111,7 +121,8 @@ class Step(NamedTuple):
     candidate: Ints  # [asked]
     wanted: Bools  # [evaders, asked] the other pairs count as 0
     asked: int
-    negligible: float  # a pair may keep its first-order gain if that moves less than this share of the evader's value
+    tolerance: float  # work may be left out if that provably moves a gain by less than this share of the evader's value
+    by_cost: bool  # values to go are then costs, and else chances
 
 
 class Gains(NamedTuple):

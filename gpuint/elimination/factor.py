@@ -1,6 +1,6 @@
 """The multifrontal factorisation of a batch of matrices, and its solves."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,20 @@ from gpuint.jit.pointers import as_vectors, viewed_like
 from gpuint.jit.vectors import aligned
 
 
+class _Sides(NamedTuple):
+    left: Floats  # [matrices, nodes]
+    right: Floats  # [matrices, nodes]
+    product: Floats  # [matrices] out
+    given: bool
+
+
+def products(symbolic: Symbolic, matrix: Matrix, left: Floats, right: Floats, lanes: int) -> Floats:
+    """``left @ N @ right`` for a batch. It is left over at the root, so no factor is stored and nothing is solved."""
+    sides, nothing = _Sides(left, right, np.empty(len(left)), True), LU.of(symbolic, 0, lanes)
+    _factorise(symbolic.packed_fronts, matrix, len(left), sides, FrontWorkspace.of(symbolic, lanes), nothing)
+    return sides.product
+
+
 class FrontalFactor:
     """``lanes`` matrices are eliminated at a time."""
 
@@ -20,7 +34,8 @@ class FrontalFactor:
         batch = Matrix(*np.atleast_2d(*matrix))
         self._fronts, self._count = symbolic.packed_fronts, len(batch.move)
         self.lu = LU.of(symbolic, -(-self._count // lanes), lanes)
-        _factorise(self._fronts, batch, self._count, FrontWorkspace.of(symbolic, lanes), self.lu)
+        sides = _Sides(*np.empty((2, 0, 0)), np.empty(0), False)
+        _factorise(self._fronts, batch, self._count, sides, FrontWorkspace.of(symbolic, lanes), self.lu)
         self.nbytes = sum(array.nbytes for array in self.lu[:3])
 
     def _solve(self, sides: Floats, first: Floats, second: Floats) -> Floats:
@@ -45,11 +60,15 @@ def _interleave(rows: Floats, first: int, count: int, size: int, lanes: int, to:
 
 
 @kernel
-def _factorise(fronts: Fronts, matrix: Matrix, count: int, work: FrontWorkspace, lu: LU) -> None:
+def _factorise(fronts: Fronts, matrix: Matrix, count: int, sides: _Sides, work: FrontWorkspace, lu: LU) -> None:
     for first in range(0, count, work.lanes):
         _interleave(matrix.move, first, count, fronts.arcs, work.lanes, work.move)
         _interleave(matrix.leak, first, count, fronts.nodes, work.lanes, work.leak)
-        eliminate(fronts, work, lu, first // work.lanes)
+        _interleave(sides.left, first, count, fronts.nodes * sides.given, work.lanes, work.left)
+        _interleave(sides.right, first, count, fronts.nodes * sides.given, work.lanes, work.right)
+        eliminate(fronts, work, lu, -1 if sides.given else first // work.lanes)
+        for lane in range(min(work.lanes, count - first) * sides.given):
+            sides.product[first + lane] = work.product[lane]
 
 
 @compiled

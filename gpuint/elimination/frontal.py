@@ -29,7 +29,7 @@ class FrontWorkspace(NamedTuple):
     leak: Floats  # [nodes * lanes]
     right: Floats  # [nodes * lanes] b
     left: Floats  # [nodes * lanes] a
-    product: Floats  # [lanes] out: a @ N @ b
+    product: Floats  # [2 * lanes] out: a @ N @ b; and a @ N at the last node, if that is absorbing, a root and due
     front: Floats
     stack: Floats  # of update matrices
     due: Bools  # [fronts] which to eliminate; the others' update matrices are taken as kept
@@ -58,12 +58,12 @@ class LU(NamedTuple):
     def of(cls, symbolic: Symbolic, groups: int, lanes: int, *, keep_updates: bool = False) -> "LU":
         entries = int(symbolic.fronts.factor_ptr[-1])
         sizes = entries, entries, symbolic.pattern.nodes
-        lower, upper, pivot = (aligned(groups * size * lanes).reshape(groups, -1) for size in sizes)
+        lower, upper, pivot = (aligned(groups * size * lanes).reshape(groups, size * lanes) for size in sizes)
         return cls(lower, upper, pivot, np.empty(symbolic.update_size * keep_updates), keep_updates, lanes)
 
 
 def _sizes(symbolic: Symbolic) -> tuple[int, ...]:
-    return symbolic.pattern.arcs, *[symbolic.pattern.nodes] * 3, 1, symbolic.front_size, symbolic.stack_size
+    return symbolic.pattern.arcs, *[symbolic.pattern.nodes] * 3, 2, symbolic.front_size, symbolic.stack_size
 
 
 def workspace_bytes(symbolic: Symbolic, lanes: int) -> int:
@@ -113,7 +113,7 @@ def _store(front: Floats, fronts: Fronts, s: int, lu: LU, group: int) -> None:
 def _eliminate(front: Any, fronts: Fronts, work: FrontWorkspace, lu: LU, group: int) -> None:
     move, leak, stack = viewed_like(work.move, front), viewed_like(work.leak, front), viewed_like(work.stack, front)
     right, left, due = viewed_like(work.right, front), viewed_like(work.left, front), work.due
-    top, product = 0, zero_like(front)
+    top, product, absorbed = 0, zero_like(front), zero_like(front)
     for s in range(fronts.fronts):
         if not due[s]:
             if fronts.parent[s] < 0:
@@ -143,11 +143,13 @@ def _eliminate(front: Any, fronts: Fronts, work: FrontWorkspace, lu: LU, group: 
             _store(front, fronts, s, lu, group)
         if fronts.parent[s] < 0:
             product, due[s] = product + front[size * line + size + 1], False
+            if fronts.perm[first + width - 1] == fronts.nodes - 1:
+                absorbed = front[size * line + width - 1]
         else:
             for i in range(width, size + 1):
                 copy(stack[top:], front[i * line + width :], border + 2)
                 top += border + 2
-    viewed_like(work.product, front)[0] = product
+    viewed_like(work.product, front)[0], viewed_like(work.product, front)[1] = product, absorbed
 
 
 @compiled

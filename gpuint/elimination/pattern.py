@@ -24,6 +24,13 @@ class Pattern:
         self.nodes, self.arcs = len(out_ptr) - 1, len(tail)
         self.out_ptr, self.tail, self.head, self._supernode = out_ptr, tail, head, supernode
 
+    @classmethod
+    def in_order(cls, out_ptr: Ints, tail: Ints, head: Ints, order: Ints) -> "Pattern":
+        """With an order that is known already."""
+        pattern = cls(out_ptr, tail, head)
+        pattern.order = order
+        return pattern
+
     @cached_property
     def symmetric(self) -> Any:
         """The pattern of ``M + M.T``."""

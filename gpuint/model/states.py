@@ -13,39 +13,43 @@ from gpuint.model.turns import LineGraph
 
 
 class States:
-    """A junction has a run of states: its end if it is a target, its arrivals, and its start if it is a source."""
+    """A junction has a run of states: its end if it is a target, its arrivals, and its start if it is a source.
+
+    Only those are kept that lie on some way from a source to a target.
+    """
 
     def __init__(self, roads: Arcs, turns: LineGraph, sources: Ints, targets: Ints) -> None:
-        self._roads = roads
         ends, starts = (np.isin(np.arange(roads.nodes), nodes) for nodes in (targets, sources))
         arrivals = np.diff(roads.in_ptr) * ~roads.zone
         first = pointers(arrivals + ends + starts).astype(np.int32)
-        self.end, self.start = first[:-1], first[1:] - 1  # [nodes] valid for the targets and the sources
-        self.arrival = np.empty(len(roads), np.int32)  # [arcs] valid unless the arc enters a zone
-        self.arrival[roads.in_arc] = (
-            np.arange(len(roads)) + (self.end + ends - roads.in_ptr[:-1])[roads.head[roads.in_arc]]
-        )
+        end, start, count = first[:-1], first[1:] - 1, int(first[-1])
+        arrival = np.empty(len(roads), np.int32)  # valid unless the arc enters a zone
+        arrival[roads.in_arc] = np.arange(len(roads)) + (end + ends - roads.in_ptr[:-1])[roads.head[roads.in_arc]]
 
-        source = np.flatnonzero(starts)
-        which, out = expand(roads.out_ptr[source], roads.out_ptr[source + 1])
-        tail, crossed = np.append(self.arrival[turns.before], self.start[source][which]), np.append(turns.after, out)
+        which, out = expand(roads.out_ptr[sources], roads.out_ptr[sources + 1])
+        tail, crossed = np.append(arrival[turns.before], start[sources][which]), np.append(turns.after, out)
         onward, last = np.flatnonzero(~roads.zone[roads.head[crossed]]), np.flatnonzero(ends[roads.head[crossed]])
         step = np.append(onward, last)
-        head = np.append(self.arrival[crossed[onward]], self.end[roads.head[crossed[last]]])
+        head = np.append(arrival[crossed[onward]], end[roads.head[crossed[last]]])
 
-        count = int(first[-1])
-        whole = Arcs(count, tail[step], head, np.arange(len(step)), np.zeros(count, bool))
-        kept = whole.edge[whole.reached(self.start[source], None)[whole.tail]]  # other rows would only be work
-        step, head = step[kept], head[kept]
+        whole = Arcs(count, tail[step], head, step, np.zeros(count, bool))
+        live = whole.reached(start[sources], None) & whole.reaching_any(end[targets], None)
+        kept, number = live[whole.tail] & live[whole.head], pointers(live).astype(np.int32)
+        step, nodes = whole.edge[kept], int(number[-1])
+        self.end, self.start = number[end], number[start]  # [junctions] valid for the targets and the sources
         self.crossed: Ints = crossed[step].astype(np.int32)  # [steps] the network's arc
         self.turn_cost: Floats = np.append(turns.cost, np.zeros(len(out)))[step]
-        self.arcs = Arcs(count, tail[step], head, roads.edge[self.crossed], whole.zone)
-        self.arcs.arrivals[self.end[ends]] = arrivals[ends]
+        self.arcs = Arcs(
+            nodes, number[whole.tail[kept]], number[whole.head[kept]], roads.edge[self.crossed], np.zeros(nodes, bool)
+        )
+        self.arcs.arrivals[self.end[targets]] = number[(end + 1 + arrivals)[targets]] - self.end[targets] - 1
+        self._roads, self._arc = roads, np.full(count, -1, np.int32)
+        self._arc[arrival[~roads.zone[roads.head]]] = np.flatnonzero(~roads.zone[roads.head])
+        self._arc = self._arc[live]  # [states] the arc just crossed, or -1
 
     @property
     def road(self) -> Ints:
         """A number for each state, shared by those on one road. A separator holds all of them or none."""
-        roads, key = self._roads, -1 - np.arange(self.arcs.nodes)
-        pair = np.minimum(roads.tail, roads.head).astype(np.int64) * roads.nodes + np.maximum(roads.tail, roads.head)
-        key[self.arrival[~roads.zone[roads.head]]] = pair[~roads.zone[roads.head]]
-        return np.unique(key, return_inverse=True)[1]
+        tail, head = self._roads.tail[self._arc], self._roads.head[self._arc]
+        pair = np.minimum(tail, head).astype(np.int64) * self._roads.nodes + np.maximum(tail, head)
+        return np.unique(np.where(self._arc < 0, -1 - np.arange(len(pair)), pair), return_inverse=True)[1]

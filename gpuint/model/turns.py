@@ -70,6 +70,7 @@ class LineGraph:
         self.cost: Floats = cost[allowed]
         self.pays_u_turn: Bools = u_turn[allowed]
         self.can_cut_off = barred.any() or math.inf in own.values()  # a path that repeats no node has no U-turn
+        self.derived: dict[str, Any] = {}  # what other modules have worked out from it
 
     @cached_property
     def fingerprint(self) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.batch import Batch
-from gpuint.chain.step import Routing, Trees
+from gpuint.chain.step import Distances, Routing, Trees
 from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.elimination.iterative import GaussSeidel, Iterative, Substitution
 from gpuint.elimination.matrix import Factor, Factors, Matrix
@@ -35,6 +35,11 @@ class PlanSolver(ABC):
         """Whether iteration is likely to beat elimination on this network."""
         return self.arcs.nodes > _ITERATE_ABOVE_NODES or self.pattern.dense_core > 0
 
+    @cached_property
+    def lanes(self) -> int:
+        """How many chains it can eliminate in the time of one."""
+        return 1
+
     def start_pass(self) -> None:
         """Where iteration has failed for one plan it will for its neighbours, so they go straight to elimination.
 
@@ -45,6 +50,9 @@ class PlanSolver(ABC):
 
     def factorise(self, matrix: Matrix, batch: Batch, routing: Routing) -> Factor:
         return Factors([(e, self._factorise_one(matrix.select(e), batch, routing, e)) for e in range(len(batch))])
+
+    def product(self, matrix: Matrix, batch: Batch, routing: Routing, reward: Floats) -> Floats:
+        return batch.mean_at_sources(self.factorise(matrix, batch, routing).solve(reward))
 
     def _factorise_one(self, matrix: Matrix, batch: Batch, routing: Routing, evader: int) -> Factor:
         if batch.acyclic or self.iterates:
@@ -75,7 +83,7 @@ class PlanSolver(ABC):
         """A solver for ``I - moves``, where ``moves`` is strictly lower triangular."""
 
     @abstractmethod
-    def route(self, batch: Batch, hit: Bools) -> Routing: ...
+    def route(self, batch: Batch, hit: Bools, known: Distances | None = None) -> Routing: ...
 
     @abstractmethod
     def row_totals(self, prob: Floats, per_arc: Floats, if_empty: float) -> Floats: ...

@@ -8,10 +8,10 @@ import numpy as np
 
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.batch import Batch
-from gpuint.chain.step import Graph, Routing, Trees
+from gpuint.chain.step import Distances, Graph, Routing, Trees
 from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.elimination.acyclic import Acyclic, compiled_substitution
-from gpuint.elimination.factor import FrontalFactor
+from gpuint.elimination.factor import FrontalFactor, products
 from gpuint.elimination.frontal import useful_lanes, workspace_bytes
 from gpuint.elimination.iterative import Substitution
 from gpuint.elimination.matrix import Factor, Factors, Matrix
@@ -21,6 +21,7 @@ from gpuint.jit.pointers import pack
 from gpuint.machine.resources import Resources
 from gpuint.plans import kernels, loops
 from gpuint.plans.base import DIRECT_JOB, USE_BETWEENNESS, PlanSolver
+from gpuint.plans.distances import Adjacency, Search
 from gpuint.plans.incremental_paths import CorridorPaths
 from gpuint.plans.paths import BatchPaths, Paths, SeparatePaths
 
@@ -38,10 +39,8 @@ class CompiledPlanSolver(PlanSolver):
         return pack(self.data.graph)
 
     @cached_property
-    def _backward(self) -> kernels.Backward:
-        return pack(
-            kernels.Backward(self.arcs.in_ptr, self.arcs.in_arc, self.arcs.in_tail, self.arcs.zone, self.arcs.arrivals)
-        )
+    def _adjacency(self) -> Adjacency:
+        return pack(Adjacency.of(self.arcs))
 
     @property
     def symbolic(self) -> Symbolic:
@@ -50,10 +49,9 @@ class CompiledPlanSolver(PlanSolver):
         return self._symbolic
 
     @cached_property
-    def _lanes(self) -> int:
-        """How many evaders are eliminated at once. It must not depend on the batch, or results would."""
-        lanes = useful_lanes(self.symbolic) if self.data.many_evaders else 1
-        return lanes if self._factor_bytes(lanes) <= self.resources.memory // 16 else 1
+    def lanes(self) -> int:
+        lanes = 1 if self.iterates else useful_lanes(self.symbolic)
+        return lanes if lanes == 1 or self._factor_bytes(lanes) <= self.resources.memory // 16 else 1
 
     def _factor_bytes(self, lanes: int) -> int:
         return 8 * lanes * self.symbolic.factor_size + workspace_bytes(self.symbolic, lanes)
@@ -67,20 +65,34 @@ class CompiledPlanSolver(PlanSolver):
         rest = np.flatnonzero(~acyclic.complete)
         return Factors([(slice(None), acyclic), (rest, self._direct(matrix.select(rest)))]) if len(rest) else acyclic
 
-    def _eliminate(self, matrix: Matrix) -> Factor:
+    def _require_factor(self) -> None:
+        self.resources.require(self.pattern.factor_bytes, DIRECT_JOB, USE_BETWEENNESS)  # before it is ordered
         self.resources.require(self._factor_bytes(1), DIRECT_JOB, USE_BETWEENNESS)
-        return FrontalFactor(self.symbolic, matrix, self._lanes)
+
+    def _eliminate(self, matrix: Matrix) -> Factor:
+        """The use of lanes must not depend on the batch, or results would."""
+        self._require_factor()
+        return FrontalFactor(self.symbolic, matrix, self.lanes if self.data.many_evaders else 1)
 
     def _substitution(self, moves: Any) -> Substitution:
         return compiled_substitution(moves)
 
-    def route(self, batch: Batch, hit: Bools) -> Routing:
-        by_arc, by_node = (len(batch), len(self.arcs)), (len(batch), self.arcs.nodes)
+    def product(self, matrix: Matrix, batch: Batch, routing: Routing, reward: Floats) -> Floats:
+        if self.iterates or batch.acyclic:
+            return super().product(matrix, batch, routing, reward)
+        self._require_factor()
+        return products(self.symbolic, matrix, batch.start(), reward, self.lanes)
+
+    def route(self, batch: Batch, hit: Bools, known: Distances | None = None) -> Routing:
+        arcs, by_arc, by_node = self.arcs, (len(batch), len(self.arcs)), (len(batch), self.arcs.nodes)
         hops = np.empty(by_node) if batch.use_hops else np.broadcast_to(np.zeros(by_node[1]), by_node)
         prob = np.empty(by_arc) if batch.fixed is None else batch.given_weights()
-        result, room = Routing(np.empty(by_arc), np.empty(by_node), hops, prob), by_arc[1] + by_node[1]
-        heap, fixed = (np.empty(room), np.empty(room, np.int32)), batch.fixed is not None
-        kernels.route(self.graph, self._backward, batch.rule, batch.seen_length(hit), fixed, result, *heap)
+        result, tails = Routing(np.empty(by_arc), np.empty(by_node), hops, prob), arcs.tail[:0]
+        if known is not None:
+            result.dist[:], tails = known.dist, np.unique(arcs.tail[np.flatnonzero(hit != known.hit) % len(arcs)])
+        seen, changed = np.broadcast_to(batch.seen_length(hit), by_arc), -1 if known is None else len(tails)
+        start = kernels.Start(seen, arcs.zone, arcs.arrivals, tails, changed, batch.fixed is not None)
+        kernels.route(self.graph, self._adjacency, batch.rule, start, Search.empty(arcs, inside=True), result)
         return result
 
     def row_totals(self, prob: Floats, per_arc: Floats, if_empty: float) -> Floats:
@@ -96,4 +108,6 @@ class CompiledPlanSolver(PlanSolver):
     def paths(self, batch: Batch) -> Paths:
         if self.data.many_evaders:
             return BatchPaths(batch, self.route, _spread_over_paths)
-        return SeparatePaths([CorridorPaths(batch.single(e), _spread_over_paths) for e in range(len(batch))])
+        return SeparatePaths(
+            [CorridorPaths(batch.single(e), self._adjacency, _spread_over_paths) for e in range(len(batch))]
+        )

@@ -13,8 +13,9 @@ import numpy as np
 from gpuint.chain.batch import Batch
 from gpuint.chain.step import TIGHT
 from gpuint.common.arrays import Bools, Floats, Ints
-from gpuint.jit.decorators import compiled, kernel
+from gpuint.jit.decorators import kernel
 from gpuint.jit.heap import drop_least, push
+from gpuint.plans.distances import Adjacency, Search, repair_one
 from gpuint.plans.paths import EvaderPaths, Spread, Tight
 
 _MARGIN = 1e6 * TIGHT
@@ -23,21 +24,11 @@ _WHOLE_ABOVE = 0.3
 """Once the corridor has this share of the nodes, growing it further costs more than leaving out the rest saves."""
 
 
-class Adjacency(NamedTuple):
-    out_ptr: Ints
-    head: Ints
-    in_ptr: Ints
-    in_arc: Ints
-    in_tail: Ints
-
-
 class Corridor(NamedTuple):
     length: Floats  # [arcs] under the current plan
     dist: Floats  # [nodes] inf outside the corridor
     inside: Bools  # [nodes]
     listed: Ints  # [nodes] room for a list of nodes
-    key: Floats  # [nodes + arcs] room for a heap, of which little is ever touched
-    item: Ints  # [nodes + arcs]
 
 
 class Frontier(NamedTuple):
@@ -80,70 +71,6 @@ def _widen(
     return count, size
 
 
-@compiled
-def _supported(graph: Adjacency, corridor: Corridor, node: int) -> bool:
-    """Whether an arc to a strictly closer node still realises the node's distance."""
-    here = corridor.dist[node]
-    for arc in range(graph.out_ptr[node], graph.out_ptr[node + 1]):
-        there = corridor.dist[graph.head[arc]]
-        if there < here and corridor.length[arc] + there == here:
-            return True
-    return False
-
-
-@kernel
-def _forget(graph: Adjacency, corridor: Corridor, tails: Ints, changed: int) -> int:
-    """Set to inf, and list, the distances that may have depended on a changed arc out of one of ``tails``."""
-    dist, listed, old, count = corridor.dist, corridor.listed, corridor.key, 0
-    for k in range(changed):
-        node = tails[k]
-        if dist[node] < np.inf and not _supported(graph, corridor, node):
-            listed[count], old[count], dist[node] = node, dist[node], np.inf
-            count += 1
-    done = 0
-    while done < count:
-        at, was = listed[done], old[done]
-        done += 1
-        for j in range(graph.in_ptr[at], graph.in_ptr[at + 1]):
-            node = graph.in_tail[j]
-            here = dist[node]
-            leaned = was <= here < np.inf and corridor.length[graph.in_arc[j]] + was <= here
-            if leaned and not _supported(graph, corridor, node):
-                listed[count], old[count], dist[node] = node, here, np.inf
-                count += 1
-    return count
-
-
-@kernel
-def _settle(graph: Adjacency, corridor: Corridor, nodes: Ints, count: int) -> None:
-    """Give ``nodes`` the best of their arcs, and spread every improvement through the corridor."""
-    dist, key, item, size = corridor.dist, corridor.key, corridor.item, 0
-    for k in range(count):
-        at = nodes[k]
-        best = np.inf
-        for arc in range(graph.out_ptr[at], graph.out_ptr[at + 1]):
-            through = corridor.length[arc] + dist[graph.head[arc]]
-            best = through if through < best else best
-        if best < dist[at] and corridor.inside[at]:
-            push(key, item, size, best, nodes[k])
-            size += 1
-    for k in range(size):
-        dist[item[k]] = key[k]
-    while size:
-        value, at = key[0], item[0]
-        size -= 1
-        drop_least(key, item, size)
-        if value == dist[at]:
-            for j in range(graph.in_ptr[at], graph.in_ptr[at + 1]):
-                tail = graph.in_tail[j]
-                if value < dist[tail] and corridor.inside[tail]:
-                    through = corridor.length[graph.in_arc[j]] + value
-                    if through < dist[tail]:
-                        dist[tail] = through
-                        push(key, item, size, through, graph.in_tail[j])
-                        size += 1
-
-
 @kernel
 def _collect(
     graph: Adjacency, corridor: Corridor, count: int, number: Ints, ptr: Ints, head: Ints, arc: Ints
@@ -168,16 +95,16 @@ def _collect(
 
 
 class CorridorPaths(EvaderPaths):
-    def __init__(self, batch: Batch, spread: Spread) -> None:
+    def __init__(self, batch: Batch, graph: Adjacency, spread: Spread) -> None:
         super().__init__(batch, spread)
         evader = self._evader
         arcs, nodes, room = batch.arcs, batch.arcs.nodes, batch.arcs.nodes + len(batch.arcs)
         length = np.where(arcs.permitted(evader.target), batch.lengths.free, np.inf)
-        self._graph = Adjacency(arcs.out_ptr, arcs.head, arcs.in_ptr, arcs.in_arc, arcs.in_tail)
+        self._graph = graph
         base = length, arcs.distances_to(evader.target, length), np.full(nodes, np.inf)
         self._frontier = frontier = Frontier(*base, np.empty(room), np.empty(room, np.int32))
-        state = length.copy(), np.full(nodes, np.inf), np.zeros(nodes, bool), np.empty(nodes, np.int32)
-        self._corridor = Corridor(*state, np.empty(room), np.empty(room, np.int32))
+        self._room = Search.empty(arcs, inside=False)
+        self._corridor = Corridor(length.copy(), np.full(nodes, np.inf), self._room.inside, self._room.listed)
         self._waiting, self._hit = len(evader.sources), np.zeros(0, np.int64)
         frontier.key[: self._waiting] = frontier.detour[evader.sources] = 0
         frontier.item[: self._waiting] = evader.sources
@@ -199,8 +126,8 @@ class CorridorPaths(EvaderPaths):
         corridor.listed[count : count + len(rest)], corridor.inside[rest], self._width = rest, True, np.inf
         return corridor.listed[: count + len(rest)]
 
-    def _settle(self, nodes: Ints) -> None:
-        _settle(self._graph, self._corridor, nodes, len(nodes))
+    def _repair(self, tails: Ints) -> None:
+        repair_one(self._graph, self._room, self._evader.target, *self._corridor[:2], tails.copy(), len(tails))
 
     def source_distances(self, hit: Ints) -> Floats:
         evader, corridor, base = self._evader, self._corridor, self._frontier
@@ -209,12 +136,11 @@ class CorridorPaths(EvaderPaths):
         corridor.length[self._hit] = base.length[self._hit]
         corridor.length[hit] = batch.lengths.hit[hit]
         tails, self._hit = np.unique(batch.arcs.tail[np.setxor1d(hit, self._hit)]), hit
-        self._settle(corridor.listed[: _forget(self._graph, corridor, tails, len(tails))])
-        self._settle(tails)
+        self._repair(tails)
         while (rise := float((corridor.dist[evader.sources] - base.dist[evader.sources]).max())) > self._width:
             # The rise inside a corridor overstates the true one, so it grows step by step rather than at once.
             width = max(1.5 * self._width, self._usual)
-            self._settle(self._grow(min(width, rise) if 0 < width < self._farthest else rise))
+            self._repair(self._grow(min(width, rise) if 0 < width < self._farthest else rise))
         return corridor.dist[evader.sources]
 
     def tight(self, hit: Ints) -> Tight:

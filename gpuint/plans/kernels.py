@@ -7,22 +7,23 @@ import numpy as np
 from gpuint.chain.step import NEVER, TIGHT, Graph, Routing, Rule, Trees
 from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.jit.decorators import compiled, kernel
-from gpuint.jit.heap import drop_least, push
 from gpuint.jit.pointers import LANES, as_vectors
 from gpuint.jit.vectors import exp_of_minus, fill, gather_first, if_at_most, load_first, store_first, zero_like
 from gpuint.plans import loops
+from gpuint.plans.distances import Adjacency, Search, repair
 
 _grow_tree = compiled(loops.grow_tree)
 
 
-class Backward(NamedTuple):
-    """The arcs by head, for searches from a target."""
+class Start(NamedTuple):
+    """What ``route`` starts from."""
 
-    ptr: Ints  # [nodes + 1]
-    arc: Ints  # [arcs]
-    tail: Ints  # [arcs]
+    seen: Floats  # [evaders, arcs] the lengths, wherever the evader is bound
     zone: Bools  # [nodes]
     arrivals: Ints  # [nodes] see Arcs
+    tails: Ints  # [changed] of the arcs whose length differs from that behind the known distances
+    changed: int  # -1 if none are known
+    fixed: bool  # the chain is given
 
 
 @compiled
@@ -51,60 +52,42 @@ def reluctances(
 
 
 @compiled
-def _dijkstra(back: Backward, target: int, length: Floats, dist: Floats, key: Floats, item: Ints) -> None:
-    dist[target], key[0], item[0], size = 0.0, 0.0, target, 1
-    while size:
-        value, node = key[0], item[0]
-        size -= 1
-        drop_least(key, item, size)
-        if value == dist[node]:
-            for k in range(back.ptr[node], back.ptr[node + 1]):
-                tail, through = back.tail[k], length[back.arc[k]] + value
-                if through < dist[tail]:
-                    dist[tail] = through
-                    if not back.zone[tail]:  # no path leads through a zone
-                        push(key, item, size, through, tail)
-                        size += 1
-
-
-@compiled
-def _count_hops(back: Backward, target: int, length: Floats, dist: Floats, hops: Floats, queue: Ints) -> None:
+def _count_hops(back: Adjacency, target: int, length: Floats, dist: Floats, hops: Floats, queue: Ints) -> None:
     hops[target], queue[0], done, size = 0.0, target, 0, 1
     while done < size:
         node = queue[done]
         done += 1
-        for k in range(back.ptr[node], back.ptr[node + 1]):
-            tail = back.tail[k]
-            if hops[tail] == np.inf and is_tight(length[back.arc[k]], dist[tail], dist[node]):
+        for k in range(back.in_ptr[node], back.in_ptr[node + 1]):
+            tail = back.in_tail[k]
+            if hops[tail] == np.inf and is_tight(length[back.in_arc[k]], dist[tail], dist[node]):
                 hops[tail], queue[size] = hops[node] + 1.0, tail
                 size += 1
 
 
 @kernel
-def route(
-    graph: Graph, back: Backward, rule: Rule, seen: Floats, fixed: bool, out: Routing, key: Floats, item: Ints
-) -> None:
-    """Fill ``out`` from the lengths ``seen`` by all. For a ``fixed`` chain, ``out.prob`` comes in as its weights.
-
-    ``key`` and ``item`` are room for a heap of ``nodes + arcs`` entries.
-    """
+def route(graph: Graph, back: Adjacency, rule: Rule, start: Start, room: Search, out: Routing) -> None:
+    """Fill ``out``. Known distances come in as ``out.dist``, and the weights of a fixed chain as ``out.prob``."""
     tail, head = graph.tail, graph.head
     for e in range(rule.evaders):
         target, length, dist, hops, prob = rule.target[e], out.length[e], out.dist[e], out.hops[e], out.prob[e]
         for arc in range(graph.arcs):
-            barred = (tail[arc] == target) | (back.zone[head[arc]] & (head[arc] != target))
-            length[arc] = np.inf if barred else seen[arc]
-        for k in range(back.ptr[target + 1], back.ptr[target + 1 + back.arrivals[target]]):
-            length[back.arc[k]] = np.inf
-        fill(dist, graph.nodes, np.inf)
-        _dijkstra(back, target, length, dist, key, item)
+            barred = (tail[arc] == target) | (start.zone[head[arc]] & (head[arc] != target))
+            length[arc] = np.inf if barred else start.seen[e][arc]
+        for k in range(back.in_ptr[target + 1], back.in_ptr[target + 1 + start.arrivals[target]]):
+            length[back.in_arc[k]] = np.inf
+        tails, changed = start.tails, start.changed
+        if changed < 0:
+            fill(dist, graph.nodes, np.inf)
+            first = back.in_ptr[target]
+            dist[target], tails, changed = 0.0, back.in_tail[first:], back.in_ptr[target + 1] - first
+        repair(back, room, target, length, dist, tails, changed)
         if rule.use_hops:
             fill(hops, graph.nodes, np.inf)
-            _count_hops(back, target, length, dist, hops, item)
-        if not fixed:
+            _count_hops(back, target, length, dist, hops, room.listed)
+        if not start.fixed:
             reluctances(rule, e, length, tail, head, graph.arcs, dist, hops, prob)
             exp_of_minus(prob, graph.arcs)
-        total = key
+        total = room.key
         fill(total, graph.nodes, 0.0)
         for arc in range(graph.arcs):
             total[tail[arc]] += prob[arc]

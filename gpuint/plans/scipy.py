@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuint.chain.batch import Batch
 from gpuint.chain.routing import Ends, route, row_totals, slack
-from gpuint.chain.step import Routing, Trees, row_of
+from gpuint.chain.step import Distances, Routing, Trees, row_of
 from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.elimination.iterative import Substitution, by_scipy
 from gpuint.elimination.matrix import Factor, Matrix
@@ -25,8 +25,8 @@ class ScipyPlanSolver(PlanSolver):
     def _substitution(self, moves: Any) -> Substitution:
         return by_scipy(moves)
 
-    def route(self, batch: Batch, hit: Bools) -> Routing:
-        return route(batch, hit)
+    def route(self, batch: Batch, hit: Bools, known: Distances | None = None) -> Routing:
+        return route(batch, hit, known.dist if known is not None and (known.hit == hit).all() else None)
 
     def row_totals(self, prob: Floats, per_arc: Floats, if_empty: float) -> Floats:
         rows = zip(prob, per_arc, strict=True)

@@ -10,10 +10,13 @@ import numpy as np
 
 from gpuint.chain.step import Step
 from gpuint.common.arrays import Floats, Ints
-from gpuint.jit.decorators import compiled
+from gpuint.jit.decorators import compiled, inlined
 from gpuint.jit.heap import drop_least, push
 from gpuint.jit.vectors import fill
 from gpuint.plans.kernels import is_tight, reluctances
+
+_MOST_RANGES = 8
+"""One for each road into a large junction. More are joined into one, with what lies between them."""
 
 
 class RankedGraph(NamedTuple):
@@ -40,14 +43,16 @@ class RankedGraph(NamedTuple):
     found: Ints  # [capacity + 2 * arcs] room for a list of arcs
     key: Floats  # [capacity] room for a heap
     item: Ints  # [capacity]
+    ranges: Ints  # [1 + 2 * _MOST_RANGES] how many there are, then each one's first rank and the one after its last
     capacity: int
 
     @classmethod
     def empty(cls, nodes: int, arcs: int) -> "RankedGraph":
         by_rank = *np.empty((5, nodes + 1), np.int32), *np.empty((5, nodes))
         by_arc = *np.empty((5, arcs), np.int32), *np.empty((3, arcs))
-        heap = np.empty(nodes + arcs), np.empty(nodes + arcs, np.int32), nodes + arcs
-        return cls._make((*by_rank, *by_arc, np.empty(nodes + 3 * arcs, np.int32), *heap))
+        heap = np.empty(nodes + arcs), np.empty(nodes + arcs, np.int32)
+        found, ranges = np.empty(nodes + 3 * arcs, np.int32), np.zeros(1 + 2 * _MOST_RANGES, np.int32)
+        return cls._make((*by_rank, *by_arc, found, *heap, ranges, nodes + arcs))
 
     @staticmethod
     def bytes_for(nodes: int, arcs: int) -> int:
@@ -90,18 +95,46 @@ def load(g: RankedGraph, step: Step, e: int) -> None:
 
 
 @compiled
-def _repair(g: RankedGraph, first: int, last: int, length: Floats, dist: Floats, old: Floats) -> bool:
-    """Give a range of ranks the distances that a search from scratch would, to the bit. False if room ran out.
+def _find_ranges(g: RankedGraph, step: Step, e: int, i: int) -> None:
+    """The subtrees behind the candidate's arcs. With turns, those of a road's two directions can lie far apart."""
+    graph, ranges, count = step.graph, g.ranges, 0
+    for k in range(graph.member_ptr[step.candidate[i]], graph.member_ptr[step.candidate[i] + 1]):
+        a = g.renumbered[graph.member[k]]
+        if a >= 0 and step.trees.first[e][i] <= g.tail[a] < step.trees.last[e][i] and g.tree_arc[g.tail[a]] == a:
+            first, last, apart = g.tail[a], g.end[g.tail[a]], 0
+            for j in range(count):
+                low, high = ranges[2 * j + 1], ranges[2 * j + 2]
+                if count < _MOST_RANGES and (high < first or last < low):
+                    ranges[2 * apart + 1], ranges[2 * apart + 2] = low, high
+                    apart += 1
+                else:
+                    first, last = min(first, low), max(last, high)
+            ranges[2 * apart + 1], ranges[2 * apart + 2], count = first, last, apart + 1
+    ranges[0] = count
+
+
+@inlined
+def range_of(g: RankedGraph, j: int) -> tuple[int, int]:
+    return g.ranges[2 * j + 1], g.ranges[2 * j + 2]
+
+
+@compiled
+def _repair(g: RankedGraph, length: Floats, dist: Floats, old: Floats) -> bool:
+    """Give the ranges the distances that a search from scratch would, to the bit. False if room ran out.
 
     All start on their old paths. A node that finds a better arc takes its subtree along, in one sweep. Such nodes
     are taken in order of how little their distance has grown, so, rounding apart, none is swept twice.
     """
     tail, head, found, count, size = g.tail, g.head, g.found, 0, 0
-    for r in range(first, last):
-        dist[r] = length[g.tree_arc[r]] + dist[g.parent[r]]
-    for a in range(g.out_ptr[first], g.out_ptr[last]):
-        found[count] = a
-        count += length[a] + dist[head[a]] < dist[tail[a]]
+    for j in range(g.ranges[0]):
+        first, last = range_of(g, j)
+        for r in range(first, last):
+            dist[r] = length[g.tree_arc[r]] + dist[g.parent[r]]
+    for j in range(g.ranges[0]):
+        first, last = range_of(g, j)
+        for a in range(g.out_ptr[first], g.out_ptr[last]):
+            found[count] = a
+            count += length[a] + dist[head[a]] < dist[tail[a]]
     growth, done = 0.0, 0
     while max(size, count) < g.capacity:
         if done < count:
@@ -146,29 +179,34 @@ def _set_lengths(g: RankedGraph, step: Step, candidate: int, length: Floats) -> 
 @compiled
 def apply_candidate(g: RankedGraph, step: Step, e: int, i: int) -> bool:
     """Interdict the ``i``-th candidate asked, and repair distances and hops. False if that failed."""
-    first, last = step.trees.first[e][i], step.trees.last[e][i]
+    _find_ranges(g, step, e, i)
     _set_lengths(g, step, step.candidate[i], step.rule.length_hit)
-    repaired = _repair(g, first, last, g.length, g.dist, g.old_dist)
+    repaired = _repair(g, g.length, g.dist, g.old_dist)
     if step.rule.use_hops:
-        for a in range(g.out_ptr[first], g.out_ptr[last]):
-            g.hop_length[a] = 1.0 if is_tight(g.length[a], g.dist[g.tail[a]], g.dist[g.head[a]]) else np.inf
-        repaired &= _repair(g, first, last, g.hop_length, g.hops, g.old_hops)
+        for j in range(g.ranges[0]):
+            first, last = range_of(g, j)
+            for a in range(g.out_ptr[first], g.out_ptr[last]):
+                g.hop_length[a] = 1.0 if is_tight(g.length[a], g.dist[g.tail[a]], g.dist[g.head[a]]) else np.inf
+        repaired &= _repair(g, g.hop_length, g.hops, g.old_hops)
     return repaired
 
 
 @compiled
-def restore(g: RankedGraph, step: Step, e: int, i: int) -> tuple[float, float]:
-    """Undo ``apply_candidate``, and return the ``cut`` and ``rise`` that it made."""
-    first, last, cut, rise = step.trees.first[e][i], step.trees.last[e][i], 0.0, 0.0
+def restore(g: RankedGraph, step: Step, e: int, i: int) -> tuple[float, float, float]:
+    """Undo ``apply_candidate``. Returns the ``cut`` and ``rise`` that it made, and the most that a distance grew."""
+    cut = rise = most = 0.0
     _set_lengths(g, step, step.candidate[i], step.routing.length[e])
-    for r in range(first, last):
-        growth = g.dist[r] - g.old_dist[r]
-        cut += 0.0 if growth < np.inf else g.start[r]
-        rise += g.start[r] * (growth if growth < np.inf else 0.0)
-        g.dist[r] = g.old_dist[r]
-    if step.rule.use_hops:
+    for j in range(g.ranges[0]):
+        first, last = range_of(g, j)
         for r in range(first, last):
-            g.hops[r] = g.old_hops[r]
-        for a in range(g.out_ptr[first], g.out_ptr[last]):
-            g.hop_length[a] = np.inf
-    return cut, rise
+            growth = g.dist[r] - g.old_dist[r]
+            cut += 0.0 if growth < np.inf else g.start[r]
+            growth = growth if growth < np.inf else 0.0
+            rise, most = rise + g.start[r] * growth, max(most, growth)
+            g.dist[r] = g.old_dist[r]
+        if step.rule.use_hops:
+            for r in range(first, last):
+                g.hops[r] = g.old_hops[r]
+            for a in range(g.out_ptr[first], g.out_ptr[last]):
+                g.hop_length[a] = np.inf
+    return cut, rise, most

@@ -1,12 +1,13 @@
 """What has been worked out for batches, kept within a number of bytes."""
 
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
 _TOPICS = 3
-"""A step goes back and forth between its plan, that plan with the winner, and the least-cost paths."""
+"""A step goes back and forth between its plan and that plan with the winner, and a swap returns to the one before."""
 
 
 class Sized(Protocol):
@@ -18,44 +19,47 @@ Item = TypeVar("Item", bound=Sized)
 
 
 class Cache:
-    """Holds an item for each topic, such as a plan, and each batch.
+    """Holds for each batch the items of its latest topics, such as plans.
 
-    Passes go through the batches in a circle, so dropping the oldest item would never leave one that is wanted. When
-    it is full, it drops older topics instead, and then takes no more. It always has room for one item.
+    Beyond ``limit`` bytes a batch keeps only its last item. Passes go through the batches in a circle, so dropping the
+    oldest of those would never leave one that is wanted: once it is full, it takes no more. One item always fits.
     """
 
     def __init__(self, limit: int) -> None:
-        self._limit, self._total, self._lock = limit, 0, threading.Lock()
-        self._topics: dict[Hashable, dict[Hashable, tuple[Any, int]]] = {}
+        self._limit, self._most, self._total, self._lock = limit, limit, 0, threading.Lock()
+        self._batches: dict[Hashable, dict[Hashable, tuple[Any, int]]] = defaultdict(dict)
+
+    def allow(self, size: int) -> None:
+        """Let the batches' last items take so many bytes, if that is more than the limit."""
+        with self._lock:
+            self._most = max(size, self._limit)
+            for items in list(self._batches.values())[:0:-1] if self._total > self._most else ():
+                self._drop(items, self._most)
 
     @contextmanager
-    def borrow(self, topic: Hashable, batch: Hashable, make: Callable[[], Item]) -> Iterator[Item]:
-        """Items grow as their parts are computed, so each is weighed after its use."""
+    def borrow(self, topic: Hashable, batch: Hashable, make: Callable[[list[Item]], Item]) -> Iterator[Item]:
+        """``make`` gets the batch's other items. Items grow as their parts are computed, so each is weighed after use."""
         with self._lock:
-            items = self._topics[topic] = self._topics.pop(topic, {})
-            item, size = items.pop(batch, (None, 0))
+            items = self._batches[batch]
+            (item, size), others = items.pop(topic, (None, 0)), [each for each, _ in items.values()]
             self._total -= size
-            if item is None:
-                self._make_room(0)
+            self._drop(items, self._limit)
         if item is None:
-            item = make()
+            item = make(others)
+        del others
         yield item
         with self._lock:
             size = item.nbytes
-            if topic in self._topics and (self._make_room(size) or not self._total):
-                self._topics[topic][batch] = item, size
-                self._total += size
+            self._drop(items, self._limit - size)
+            if self._total + size <= self._most or not self._total:
+                items[topic], self._total = (item, size), self._total + size
 
-    def _make_room(self, size: int) -> bool:
-        while len(self._topics) > (_TOPICS if self._total + size <= self._limit else 1):
-            self._total -= sum(size for _, size in self._topics.pop(next(iter(self._topics))).values())
-        if self._total > self._limit:  # by one outsize item, which must not stand beside the next
-            self._total = 0
-            for items in self._topics.values():
-                items.clear()
-        return self._total + size <= self._limit
+    def _drop(self, items: dict[Hashable, tuple[Any, int]], limit: int) -> None:
+        """A batch's oldest, until it has room for another topic and all batches are within the ``limit``."""
+        while items and (self._total > limit or len(items) >= _TOPICS):
+            self._total -= items.pop(next(iter(items)))[1]
 
     def clear(self) -> None:
         with self._lock:
-            self._topics.clear()
+            self._batches.clear()
             self._total = 0

@@ -1,6 +1,7 @@
 """The algorithms' one way to the numbers: each method is a pass over all evaders, wherever they are worked on."""
 
 import time
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,7 @@ from gpuint.backends import choice
 from gpuint.backends.base import NAMES, Mode
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.batch import Batch
-from gpuint.chain.step import Gains
+from gpuint.chain.step import NEGLECTED, Gains
 from gpuint.common.arrays import Floats, Ints
 from gpuint.machine.resources import Resources
 from gpuint.model.candidates import Plan
@@ -23,8 +24,9 @@ from gpuint.solver.monitor import Monitor
 from gpuint.solver.runner import LocalRunner, Runner
 from gpuint.solver.score import Score
 from gpuint.solver.tasks import Task
+from gpuint.solver.wanted_pairs import Limits
 
-__all__ = ["Engine", "Gains", "Mode", "problem_size"]
+__all__ = ["Engine", "Gains", "Limits", "Mode", "problem_size"]
 
 
 def problem_size(problem: Problem) -> int:
@@ -95,11 +97,17 @@ class Engine:
     def _run(self, *task: Any, **options: Any) -> Sums:
         return self.runner.run(Task(*task, **options), self.monitor.poll)
 
-    def score(self, plan: Plan, *, lam: float | None = None) -> Score:
-        """Solve a plan from scratch, on the CPU whatever the backend; with ``lam`` in place of the evaders' own."""
-        known = self._surveyed if self._surveyed and self._surveyed[0] == frozenset(plan) and lam is None else None
-        cut, total = map(float, known[1][:2] if known else self._run(tasks.score, plan, lam))
-        return Score(1.0 if cut > 1 - 1e-14 else cut, total, self.by_cost)
+    def _score(self, cut: float, total: float) -> Score:
+        return Score(1.0 if cut > 1 - 1e-14 else float(cut), float(total), self.by_cost)
+
+    def score(self, plan: Plan) -> Score:
+        """Solve a plan, on the CPU whatever the backend. A step from that plan will start from the solution."""
+        known = self._surveyed if self._surveyed and self._surveyed[0] == frozenset(plan) else None
+        return self._score(*map(float, known[1][:2] if known else self._run(tasks.score, plan)))
+
+    def scores(self, plans: Sequence[Plan], near: Plan, *, lam: float | None = None) -> list[Score]:
+        """Score plans together, from what they share with ``near``; with ``lam`` in place of the evaders' own."""
+        return list(map(self._score, *self._run(tasks.scores, near, tuple(plans), lam)))
 
     def crossings(self, plan: Plan) -> Floats:
         """For each candidate, the crossings that count for the objective. The plan's score comes with them, free."""
@@ -141,18 +149,23 @@ class Engine:
         return self.runner.exact_mode()
 
     def gains(
-        self, plan: Plan, candidates: Ints, mode: Mode, *, pairs: float = np.inf, negligible: float = 0.0
+        self, plan: Plan, candidates: Ints, mode: Mode, *, limits: Limits | None = None, tolerance: float = NEGLECTED
     ) -> Gains:
         """What adding each of ``candidates``, none of them in the plan, would change.
 
-        An estimate may be limited to ``pairs`` repaired distances for each evader, which go to the most promising
-        candidates; the others count as 0. An evader that visits the changed rows less often than ``negligible`` may
-        be left at first order.
+        The pairs of evader and candidate that ``limits`` leave out count as 0. Each evader's gain is right to that
+        ``tolerance`` of its value. Of candidates in series, only one is evaluated.
         """
         if not len(candidates):
             return Gains.zeros(0)
+        first, place = np.unique(self.data.series[candidates], return_index=True, return_inverse=True)[1:]
         *found, done_by = self._run(
-            tasks.gains, plan, mode=mode, candidates=candidates.astype(np.int32), pairs=pairs, negligible=negligible
+            tasks.gains,
+            plan,
+            mode=mode,
+            candidates=candidates[first].astype(np.int32),
+            limits=limits,
+            tolerance=tolerance,
         )
         self._done_by += done_by
-        return Gains(*found)
+        return Gains(*found).select(place)

@@ -24,6 +24,8 @@ _BATCHES_PER_THREAD = 4
 """So that no thread is left alone with the last batch for long."""
 _SHARED_ABOVE_ARCS = 8_000
 """On a smaller network, threads that share an evader lose more in waiting for each other than uneven batches do."""
+_SPARE_FOR_CACHE = 0.5
+"""The cache may take this share of the memory that a pass leaves. The rest is for factors, and for what is miscounted."""
 
 
 class Runner(Protocol):
@@ -95,7 +97,9 @@ class LocalRunner:
             at_once = 1  # all threads take each batch's candidates instead
 
         room = free // at_once - size * backend.evader_bytes - sums
-        means = max(1, self._threads // at_once), room
+        means = max(1, self._threads // at_once), room, backend.evader_bytes
+        in_use = self._resources.reserved + self._threads * max(each, _FULL_LANES * backend.evader_bytes)
+        self._cache.allow(int(_SPARE_FOR_CACHE * (self._resources.memory - in_use)))
 
         def work(span: Span, poll: Poll) -> Sums:
             return task.compute(Job(task, span, self._batch(span), backend.plans, self._cache, evaluator, *means, poll))

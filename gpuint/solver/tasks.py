@@ -9,26 +9,27 @@ import numpy as np
 from gpuint.backends.base import NAMES, Answer, Evaluator, Mode, Request
 from gpuint.chain.batch import Batch
 from gpuint.chain.state import State, System
-from gpuint.chain.step import Gains, Step
+from gpuint.chain.step import NEGLECTED, Gains, Step
 from gpuint.common.arrays import Floats, Ints, sum_by
-from gpuint.machine.threads import Poll
+from gpuint.machine.threads import Poll, Team
 from gpuint.model.candidates import Plan
 from gpuint.plans.base import PlanSolver
 from gpuint.plans.paths import Paths
 from gpuint.solver.batching import Span, Sums, pairwise_sum, weighted_sum
 from gpuint.solver.cache import Cache
-from gpuint.solver.estimated_pairs import worth_repairing
+from gpuint.solver.wanted_pairs import Limits, wanted_pairs
 
 
 class Task(NamedTuple):
     compute: Callable[["Job"], Sums]  # one of the functions below
     plan: Plan = ()
-    lam: float | None = None  # in place of the evaders' own
+    others: tuple[Plan, ...] = ()  # for scores: plans that are much like it
+    lam: float | None = None  # for scores: in place of the evaders' own
     sample: int | None = None  # only so many of each group's first evaders
     mode: Mode | None = None  # the rest is for gains
     candidates: Ints = np.zeros(0, np.int32)
-    pairs: float = np.inf  # the most distances that an estimate repairs for one evader
-    negligible: float = 0.0  # see Step
+    limits: Limits | None = None  # on which pairs are evaluated
+    tolerance: float = NEGLECTED  # see Step
 
 
 class Job(NamedTuple):
@@ -41,20 +42,26 @@ class Job(NamedTuple):
     cache: Cache
     evaluator: Evaluator | None
     threads: int
-    room: int
+    room: int  # bytes, beside those of the batch
+    evader_bytes: int  # what one evader takes while a plan is solved
     poll: Poll
 
     @contextmanager
     def state(self) -> Iterator[State]:
-        task, batch = self.task, self.batch.with_lam(self.task.lam)
-        topic = frozenset(task.plan), task.lam
-        with self.cache.borrow(topic, self.span, lambda: State(self.plans, batch, batch.data.hit(task.plan))) as state:
+        task, batch = self.task, self.batch
+
+        def make(others: list[State]) -> State:
+            hit = batch.data.hit(task.plan)
+            nearest = min(others, key=lambda other: np.count_nonzero(other.hit != hit), default=None)
+            return State(self.plans, batch, hit, nearest and nearest.distances)
+
+        with self.cache.borrow(frozenset(task.plan), self.span, make) as state:
             yield state
             if batch.data.many_evaders:  # so that a whole table fits in the cache
-                state.drop_factors()
+                state.shrink()
 
     def paths(self) -> AbstractContextManager[Paths]:
-        return self.cache.borrow("paths", self.span, lambda: self.plans.paths(self.batch))
+        return self.cache.borrow(None, ("paths", self.span), lambda _: self.plans.paths(self.batch))
 
     def sums(self, *per_evader: Floats) -> Sums:
         return tuple(weighted_sum(self.batch.weight, rows) for rows in per_evader)
@@ -64,6 +71,27 @@ def score(job: Job) -> Sums:
     """The share cut off, and the objective."""
     with job.state() as state:
         return job.sums(state.cut, state.objective.value[:, 0])
+
+
+def scores(job: Job) -> Sums:
+    """The same for each of the other plans. They take the lanes and the threads that the evaders leave free."""
+    batch, others, plans = job.batch, job.task.others, job.plans
+    hit, found = [batch.data.hit(plan) for plan in others], np.empty((2, len(others), len(batch)))
+    # One that does not react is solved another way if its plan removes an arc, so its plans are kept apart.
+    lanes = plans.lanes if batch.reacts and not batch.acyclic else 1
+    fitting = len(batch) + job.room // job.evader_bytes
+    size = max(len(batch), min(lanes, fitting, -(-found[0].size // job.threads)))
+    threads = min(job.threads, fitting // size)
+
+    def solve(_: int, first: int) -> None:
+        plan, evader = np.divmod(np.arange(first, min(first + size, found[0].size)), len(batch))
+        rows = hit[plan[0]] if plan[0] == plan[-1] else np.array([hit[k] for k in plan])
+        state = base.changed(evader.tolist(), rows, job.task.lam)
+        found[:, plan, evader] = state.cut, state.total()
+
+    with job.state() as base, Team(threads) as team:
+        team.share(solve, range(0, found[0].size, size), job.poll)
+    return job.sums(found[0].T, found[1].T)
 
 
 def score_and_crossings(job: Job) -> Sums:
@@ -120,11 +148,12 @@ def gains(job: Job) -> Sums:
     with job.state() as state:
         chain, wanted = state.system.with_visits(state.objective), np.ones((len(batch), len(task.candidates)), bool)
         trees = job.plans.trees(state.batch, state.routing, task.candidates)
-        asked = task.candidates, wanted, len(task.candidates), task.negligible
+        by_cost = data.problem.objective == "cost"
+        has_ceiling = not walks_blindly and (not by_cost or (batch.reacts and not batch.by_risk))
+        asked = task.candidates, wanted, len(task.candidates), task.tolerance * has_ceiling, by_cost
         step = Step(data.graph, state.batch.rule, state.routing, trees, chain, *asked)
-        if task.pairs < np.inf:
-            for e in np.flatnonzero((trees.last - trees.first).sum(axis=1) > task.pairs).tolist():
-                wanted[e] = worth_repairing(step, e, task.pairs)
+        if task.limits is not None and not walks_blindly:
+            wanted &= wanted_pairs(step, task.limits)
         result, backend = _evaluate(job, step, state.system, None if walks_blindly else batch.weight)
         done_by = np.array([wanted.size * (name == backend) for name in NAMES], float)
         if result.total.ndim == 1:
@@ -132,7 +161,7 @@ def gains(job: Job) -> Sums:
         if walks_blindly:
             arriving = state.traffic(state.walk) * data.removed * (state.walk.arrival().take(batch.arcs.head, 1) > 0)
             blocked = np.array([data.by_candidate(row)[task.candidates] for row in arriving]) > 0
-            step = step._replace(chain=state.walk.with_visits(state.blocking), wanted=wanted & blocked, negligible=0.0)
+            step = step._replace(chain=state.walk.with_visits(state.blocking), wanted=wanted & blocked)
             result.cut[:] = _evaluate(job, step, state.walk, None).gains.total
         _solve_from_scratch(job, state, result)
     if walks_blindly:  # whoever would have arrived over a removed arc is cut off, however rarely; and nobody else is
@@ -152,10 +181,10 @@ def _solve_from_scratch(job: Job, state: State, result: Gains) -> None:
     for done, pair in enumerate(open_pairs):
         job.poll(done / len(open_pairs))
         e, k = divmod(pair, len(job.task.candidates))
-        after = state.adding(e, job.batch.data.candidates.owner == job.task.candidates[k])
+        after = state.changed([e], state.hit | (job.batch.data.candidates.owner == job.task.candidates[k]))
         result.cut[e, k] = after.cut[0] - state.cut[e]
         result.total[e, k] = after.objective.value[0, 0] - state.objective.value[e, 0]
 
 
-SOLVING = (score, score_and_crossings, traffic, u_turns, gains)
+SOLVING = (score, scores, score_and_crossings, traffic, u_turns, gains)
 """The tasks that solve a linear system for each evader."""

@@ -73,7 +73,7 @@ class Group:
         ranges = trees.rank[span], trees.order[span], trees.first[span], trees.last[span], step.candidate
         rows = chain.keep, keep_hit, *pay, prob if chain.move is routing.prob else chain.move[span]
         solved = (each[span] for each in (chain.leak, chain.reward, chain.start, chain.togo, chain.visits, chain.value))
-        numbers = chain.stranded, float(step.negligible), 0 if shared else step.graph.arcs, step.asked
+        numbers = chain.stranded, 0 if shared else step.graph.arcs, step.asked
         switches = rule.forward_only, rule.use_hops, rule.reacts
         return stream.struct(Evaders._make((*routes, *ranges, *rows, *solved, *numbers, *switches)))
 

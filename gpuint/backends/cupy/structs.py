@@ -39,7 +39,6 @@ class Evaders(NamedTuple):
     visits: Any
     value: Any
     stranded: float
-    negligible: float
     pay_stride: int
     asked: int
     forward_only: bool

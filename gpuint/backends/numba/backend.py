@@ -1,61 +1,49 @@
-"""Sizes the kernels' workspaces to the memory, and shares an evader's candidates out among threads."""
+"""Takes each evader through its regions, and shares the evaders or their candidates out among threads."""
 
-import logging
-import queue
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from itertools import pairwise
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpuint.backends.base import Answer, Backend, Evaluator, Mode, Request
 from gpuint.backends.numba import gains as kernels
-from gpuint.backends.numba.gains import CANDIDATES, COLUMN_LABELS, FACTOR, FINISH, LOAD, ROW_LABELS, Factored, Workspace
-from gpuint.backends.numba.lowrank import DenseWorkspace, Inverse
-from gpuint.backends.numba.refactor import Queue, SweepWorkspace
-from gpuint.backends.numba.rows import ChangedRows
+from gpuint.backends.numba.gains import (
+    CANDIDATES,
+    COLUMN_LABELS,
+    FACTOR,
+    FINISH,
+    LOAD,
+    ROW_LABELS,
+    START,
+    RepairWorkspace,
+)
+from gpuint.backends.numba.methods import KEEP_UPDATES_ABOVE, Methods, Pool, labels_pay
+from gpuint.backends.numba.region import Region, region_nodes, region_of
 from gpuint.chain.arc_data import ArcData
-from gpuint.chain.step import Gains
-from gpuint.common.arrays import Floats
-from gpuint.elimination.frontal import LU, FrontWorkspace, useful_lanes, workspace_bytes
-from gpuint.elimination.labels import HeavyPaths, Labels
+from gpuint.chain.step import Gains, Step
 from gpuint.elimination.pattern import Pattern
 from gpuint.elimination.symbolic import Symbolic
-from gpuint.jit.pointers import LANES, pack
+from gpuint.jit.pointers import pack
 from gpuint.machine.resources import Resources
 from gpuint.machine.threads import Poll, Team
 from gpuint.plans.compiled import CompiledPlanSolver
-from gpuint.plans.subtrees import RankedGraph
 
 _THREADS_ABOVE_ARCS = 1_500
 """Less work than this is done in a millisecond, which starting threads would not shorten."""
 _CALL_ARCS = 30_000
-"""Evaders with this many arcs in all take about a tenth of a second, after which the clock and Ctrl-C get a turn."""
+"""Evaders with this many arcs in all take about a tenth of a second, after which the clock and Ctrl-C get a turn.
+
+So on a larger network each takes calls of its own, and only there is it worth the milliseconds to lay out a region.
+"""
 _PARTS_PER_THREAD = 48
 """Candidates differ a thousandfold in cost, so they are dealt out in small parts. A part's call takes 3 us."""
-_DENSE_SIZE = 1 << 18
-"""Floats for a dense system: 250 rows of labels 1,000 long, at which eliminating again is cheaper anyway."""
-_KEPT_BYTES = 1 << 25
-"""Workspaces up to this size are kept between passes, which are then so short that setting up would show."""
-_FRONT_NANOSECONDS = {1: (100.0, 1.5, 0.1), 8: (12.0, 0.25, 0.04)}
-"""By lanes, a candidate's share of the time for a front, an entry and a multiply-add.
-
-On six cases, a step took as long with these at a quarter, and longer with them doubled.
-"""
-
-_log = logging.getLogger("gpuint")
-
-
-Range = tuple[int, int]
-
-
-class _Memory(NamedTuple):
-    """What the threads at work on one evader use."""
-
-    factored: Factored
-    workspaces: list[Workspace]
+_KEPT_SHARE = 1 / 16
+"""Workspaces within this share of the room are kept between passes, as fresh memory is slow to touch."""
+_LARGEST_REGION = 0.6
+"""As a share of the nodes. Laying out a larger one costs more than it saves."""
+_REGION_ABOVE = 100
+"""Laying out a region, and repairing twice for the candidates that leave it, costs about as much as solving so many."""
 
 
 def already_compiled() -> bool:
@@ -74,141 +62,98 @@ class NumbaBackend(Backend):
 
     def __init__(self, data: ArcData, resources: Resources, plans: CompiledPlanSolver | None = None) -> None:
         super().__init__(plans or CompiledPlanSolver(data, resources), resources)
-        self._kept: dict[tuple[Mode, bool], _Evaluator] = {}
+        self.sizes = self.arcs.nodes, len(self.arcs), data.candidates.count
+        self.repair_bytes = RepairWorkspace.bytes_for(*self.sizes)
+        self._kept: dict[tuple[Mode, bool], Methods] = {}
+        self._spare = int(_KEPT_SHARE * self.room) // resources.threads - self.repair_bytes
+        self._repairs = Pool[RepairWorkspace]() if self._spare >= 0 else None
+
+    def methods(self, symbolic: Symbolic, mode: Mode, asked: int) -> Methods:
+        return Methods(symbolic, mode, asked, self.room - self.repair_bytes)
+
+    def whole_methods(self, mode: Mode, asked: int) -> Methods:
+        key = mode, asked > KEEP_UPDATES_ABOVE
+        whole = self._kept.get(key) or self.methods(self.plans.symbolic if mode else _no_fronts(), mode, asked)
+        if key not in self._kept and (size := whole.shared_bytes + whole.thread_bytes) <= self._spare:
+            self._kept[key], self._spare = whole, self._spare - size
+        return whole
 
     def exact_mode(self) -> Mode:
-        return self._mode_that_fits(
-            lambda mode: _Evaluator(self, mode, False).least_bytes, self.room, self.require_room
-        )
+        def needs(mode: Mode) -> int:
+            return self.methods(self.plans.symbolic, mode, 1).least_bytes + self.repair_bytes
+
+        return self._mode_that_fits(needs, self.room, self.require_room)
 
     def evaluator(self, mode: Mode, asked: int) -> Evaluator:
-        key = mode, asked > LANES  # for one group of lanes, keeping update matrices costs the elimination that it saves
-        if key in self._kept:
-            return self._kept[key]
-        if not already_compiled():
-            _log.info("Compiling the CPU kernels. That takes up to a minute, and is kept for later runs.")
-        evaluator = _Evaluator(self, *key)
-        if evaluator.batch_bytes * self.resources.threads <= min(_KEPT_BYTES, self.room // 64):
-            self._kept[key] = evaluator
-        return evaluator
+        return _Evaluator(self, mode, self.whole_methods(mode, asked), self._repairs or Pool())
 
 
 class _Evaluator:
-    """Its methods depend on the memory for one thread alone. So more threads change no result."""
-
-    def __init__(self, backend: NumbaBackend, mode: Mode, many: bool) -> None:
-        self._nodes, self._arcs = backend.arcs.nodes, len(backend.arcs)
-        self._graph, self._candidates = backend.plans.graph, backend.plans.data.candidates.count
-        self._exact, self._labels = mode != Mode.ESTIMATE, mode == Mode.LOW_RANK
-        self._symbolic = symbolic = backend.plans.symbolic if self._exact else _no_fronts()
-        self._lanes, self._dense, self._updates = 1, 0, False
-        self.least_bytes = self.batch_bytes + 8 * symbolic.factor_size  # the plan's own factor is held as well
-        if self._exact:  # each is taken if it needs at most half of what is spare
-            spare = backend.room - self.least_bytes
-            self._dense = int(np.clip(spare // 128, 512, _DENSE_SIZE)) * self._labels
-            spare -= DenseWorkspace.bytes_for(self._nodes, self._dense)
-            self._updates = (many or useful_lanes(symbolic) == 1) and 8 * symbolic.update_size <= spare // 2
-            spare -= 8 * symbolic.update_size * self._updates
-            if workspace_bytes(symbolic, useful_lanes(symbolic)) <= spare // 2:
-                self._lanes = useful_lanes(symbolic)
-        self._idle_factors: queue.SimpleQueue[Factored] = queue.SimpleQueue()
-        self._idle_workspaces: queue.SimpleQueue[Workspace] = queue.SimpleQueue()
-
-    @property
-    def _thread_bytes(self) -> int:
-        nodes, arcs = self._nodes, self._arcs
-        repair = (
-            RankedGraph.bytes_for(nodes, arcs) + ChangedRows.bytes_for(nodes, arcs) + 12 * self._candidates + 4 * nodes
-        )
-        solve = workspace_bytes(self._symbolic, self._lanes) + (17 + 4 * self._lanes) * nodes * self._exact
-        return repair + solve + DenseWorkspace.bytes_for(nodes, self._dense)
-
-    @property
-    def batch_bytes(self) -> int:
-        symbolic = self._symbolic
-        shared = symbolic.factor_size + symbolic.update_size * self._updates + symbolic.label_size * self._labels
-        return 8 * shared + self._thread_bytes
-
-    @cached_property
-    def _paths_and_cost(self) -> tuple[HeavyPaths, Floats]:
-        cost = self._symbolic.column_cost(*_FRONT_NANOSECONDS[self._lanes])
-        return pack(HeavyPaths.of(self._symbolic.tree)), np.append(0.0, np.cumsum(cost))
-
-    def _new_factor(self) -> Factored:
-        symbolic, (paths, cost) = self._symbolic, self._paths_and_cost
-        inverse = Inverse(symbolic.tree.column, paths, Labels.empty(symbolic.label_size * self._labels))
-        lu = LU.of(symbolic, 1, 1, keep_updates=self._updates)
-        return pack(Factored(symbolic.packed_fronts, lu, inverse, cost, self._exact, self._labels))
-
-    def _new_workspace(self) -> Workspace:
-        nodes, arcs = self._nodes, self._arcs
-        repair = RankedGraph.empty(nodes, arcs), ChangedRows.empty(nodes, arcs)
-        solve = DenseWorkspace.empty(nodes, self._dense), FrontWorkspace.of(self._symbolic, self._lanes)
-        more = Queue.empty(nodes * self._exact, self._lanes), SweepWorkspace.empty(nodes * self._exact)
-        order = np.empty(self._candidates, np.int32), np.empty(self._candidates + 1), np.empty(nodes + 2, np.int32)
-        return pack(Workspace(*repair, *solve, *more, *order))
-
-    @contextmanager
-    def _borrow(self, threads: int) -> Iterator[_Memory]:
-        """What an exception leaves half used is not handed back."""
-        factored = _take(self._idle_factors) or self._new_factor()
-        workspaces = [_take(self._idle_workspaces) or self._new_workspace() for _ in range(threads)]
-        yield _Memory(factored, workspaces)
-        self._idle_factors.put(factored)
-        for workspace in workspaces:
-            self._idle_workspaces.put(workspace)
+    def __init__(self, backend: NumbaBackend, mode: Mode, whole: Methods, repairs: Pool[RepairWorkspace]) -> None:
+        self._backend, self._mode, self._whole, self._arcs = backend, mode, whole, len(backend.arcs)
+        self._repairs = partial(repairs.borrow, lambda: pack(RepairWorkspace.empty(*backend.sizes)))
+        self._thread_bytes = whole.thread_bytes + backend.repair_bytes
+        self.batch_bytes = whole.shared_bytes + self._thread_bytes
 
     def gains(self, request: Request) -> Answer:
         """Small evaders are shared out among the threads if there are enough; otherwise each one's candidates are."""
         step, _, _, threads, room, poll = request
-        (evaders, asked), spare = step.wanted.shape, max(0, room - 8 * self._symbolic.factor_size)
-        result = Gains.zeros(evaders, asked)
-        packed, out = pack(step._replace(graph=self._graph)), pack(result)
+        (evaders, asked), spare = step.wanted.shape, max(0, room - 8 * self._whole.symbolic.factor_size)
+        result, wanted = Gains.zeros(evaders, asked), step.wanted.copy()
+        packed = pack(step._replace(graph=self._backend.plans.graph, wanted=wanted))
+        everywhere, out = pack(Region.whole(packed)), pack(result)
 
-        def run(
-            memory: _Memory, thread: int, stages: int, first: int, stop: int, part: int = 0, parts: int = 1
-        ) -> None:
-            kernels.run_stages(
-                memory.factored, memory.workspaces[thread], packed, stages, first, stop, part, parts, out
-            )
+        def whole_evaders(_: int, span: tuple[int, int]) -> None:
+            with self._repairs() as (own,), self._whole.borrow(1) as (factored, (work,)):
+                kernels.run_stages(factored, own, work, packed, everywhere, kernels.ALL, *span, 0, 1, out)
 
-        def whole_evaders(_: int, span: Range) -> None:
-            with self._borrow(1) as memory:
-                run(memory, 0, kernels.ALL, *span)
+        def in_region(e: int, region: Region, methods: Methods, stages: int) -> None:
+            def run(thread: int, stages: int, part: int = 0, parts: int = 1) -> None:
+                kernels.run_stages(
+                    factored, own[thread], work[thread], packed, region, stages, e, e + 1, part, parts, out
+                )
+
+            with methods.borrow(threads) as (factored, work):
+                parts = min(2 * int(wanted[e].sum()), _PARTS_PER_THREAD * threads)
+                _together(team, run, stages, parts, lambda part: poll((e + part) / evaders))
 
         threads = threads if evaders * self._arcs > _THREADS_ABOVE_ARCS else 1
         if self._arcs <= _CALL_ARCS and (evaders >= 2 * threads or threads == 1 or self._arcs <= _THREADS_ABOVE_ARCS):
             threads = max(1, min(threads, spare // self.batch_bytes))
-            calls = max(-(-evaders * self._arcs // _CALL_ARCS), 1 if threads == 1 else 4 * threads)
+            calls = min(evaders, max(-(-evaders * self._arcs // _CALL_ARCS), 1 if threads == 1 else 4 * threads))
             with Team(threads) as team:
-                team.share(whole_evaders, _ranges(evaders, calls), poll)
+                team.share(whole_evaders, list(pairwise(evaders * call // calls for call in range(calls + 1))), poll)
             return Answer(result, "numba")
         threads = min(threads, asked, 1 + max(0, spare - self.batch_bytes) // self._thread_bytes)
-        with self._borrow(threads) as memory, Team(threads) as team:
+        with self._repairs(threads) as own, Team(threads) as team:
             for e in range(evaders):
-                parts = min(2 * asked, _PARTS_PER_THREAD * threads)
-                _together(team, partial(run, memory), e, parts, lambda part: poll((e + part) / evaders))  # noqa: B023
+                for turn, (region, methods) in enumerate(self._regions(step._replace(wanted=wanted), e)):
+                    in_region(e, pack(region) if region else everywhere, methods, START if turn else LOAD | START)
+                    wanted[e] &= np.isnan(result.total[e])
         return Answer(result, "numba")
 
+    def _regions(self, step: Step, e: int) -> Iterator[tuple[Region | None, Methods]]:
+        """The evader's region if that pays; then None, for the whole network, if any of its pairs are still wanted."""
+        backend, wanted, mode = self._backend, step.wanted[e], self._mode
+        large = mode != Mode.ESTIMATE and self._arcs > _CALL_ARCS
+        if large and wanted.sum() > _REGION_ABOVE and not step.rule.acyclic:
+            inside = region_nodes(step, e)
+            if inside.mean() <= _LARGEST_REGION:
+                region, pattern = region_of(step, e, inside, backend.plans.pattern.order)
+                yield region, backend.methods(Symbolic(pattern), mode, int(wanted.sum()))
+        if asked := int(wanted.sum()):
+            if mode == Mode.LOW_RANK and large and not labels_pay(self._whole.symbolic, asked):
+                mode = Mode.REFACTOR
+            same = mode == self._mode and (asked > KEEP_UPDATES_ABOVE or not large)
+            yield None, self._whole if same else backend.whole_methods(mode, asked)
 
-def _ranges(count: int, parts: int) -> list[Range]:
-    parts = min(count, parts)
-    return list(pairwise(count * part // parts for part in range(parts + 1)))
 
-
-def _together(team: Team, run: Callable[..., None], e: int, parts: int, poll: Poll) -> None:
-    """One evader on all threads."""
-    team.each(lambda thread: run(thread, LOAD if thread else LOAD | FACTOR, e, e + 1))
-    team.share(lambda thread, side: run(thread, side, e, e + 1), (ROW_LABELS, COLUMN_LABELS), lambda _: poll(0))
-    team.share(lambda thread, part: run(thread, CANDIDATES, e, e + 1, part, parts), range(parts), poll)
-    team.each(lambda thread: run(thread, FINISH, e, e + 1))
-
-
-def _take(idle: queue.SimpleQueue[Any]) -> Any:
-    try:
-        return idle.get_nowait()
-    except queue.Empty:
-        return None
+def _together(team: Team, run: Callable[..., None], stages: int, parts: int, poll: Poll) -> None:
+    """One evader in one region, on all threads."""
+    team.each(lambda thread: run(thread, stages if thread else stages | FACTOR))
+    team.share(run, (ROW_LABELS, COLUMN_LABELS), lambda _: poll(0))
+    team.share(lambda thread, part: run(thread, CANDIDATES, part, parts), range(parts), poll)
+    team.each(lambda thread: run(thread, FINISH))
 
 
 BACKEND = NumbaBackend

@@ -148,3 +148,16 @@ def low_rank_gain(
     sound = ROUNDING * error <= TOLERATED * (chain.value[e][0] + max(gain, 0.0))
     sound &= spread <= AMPLIFICATION * (level + largest) and returns <= AMPLIFICATION
     return gain if sound and abs(gain) < np.inf else np.nan
+
+
+@compiled
+def more_absorbed(inverse: Inverse, rows: ChangedRows, step: Step, e: int, count: int, work: DenseWorkspace) -> float:
+    """After ``low_rank_gain``: a bound on how far the visits to the last node have grown."""
+    last, total = inverse.column[step.graph.nodes - 1], 0.0
+    for k in range(count):
+        for j in range(rows.entry_ptr[k], rows.entry_ptr[k + 1]):
+            more = work.after[k] * (rows.move[j] - step.chain.move[e][rows.arc[j]])
+            if more > 0.0:
+                head = inverse.column[step.graph.head[rows.arc[j]]]
+                total += more * inverse_entry(inverse.paths, inverse.labels, head, last)
+    return total

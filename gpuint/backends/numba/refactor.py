@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpuint.backends.numba.region import Region, if_sure
 from gpuint.backends.numba.rows import ChangedRows
 from gpuint.chain.step import Gains, Step
 from gpuint.common.arrays import Floats, Ints
@@ -22,10 +23,11 @@ class Queue(NamedTuple):
     asked: Ints  # [lanes] their positions among the candidates
     length: Ints  # [2] how many they are; and how many nodes are listed
     node: Ints  # [lanes * nodes] the rows to restore
+    ceiling: Floats  # [lanes] a bound on each one's values to go
 
     @classmethod
     def empty(cls, nodes: int, lanes: int) -> "Queue":
-        return cls(np.empty(lanes, np.int32), np.zeros(2, np.int32), np.empty(lanes * nodes, np.int32))
+        return cls(np.empty(lanes, np.int32), np.zeros(2, np.int32), np.empty(lanes * nodes, np.int32), np.empty(lanes))
 
 
 class SweepWorkspace(NamedTuple):
@@ -60,12 +62,20 @@ def load_chain(work: FrontWorkspace, step: Step, e: int) -> None:
 
 @compiled
 def enqueue(
-    fronts: Fronts, work: FrontWorkspace, queue: Queue, rows: ChangedRows, step: Step, i: int, count: int
+    fronts: Fronts,
+    work: FrontWorkspace,
+    queue: Queue,
+    rows: ChangedRows,
+    step: Step,
+    i: int,
+    count: int,
+    ceiling: float,
 ) -> None:
     """An arc is assembled in the front of whichever end is eliminated first, so the rows' heads are due as well."""
     lane, lanes = queue.length[0], work.lanes
     copy(queue.node[queue.length[1] :], rows.node, count)
     queue.asked[lane], queue.length[0], queue.length[1] = i, lane + 1, queue.length[1] + count
+    queue.ceiling[lane] = ceiling
     for k in range(count):
         at = rows.node[k] * lanes + lane
         work.leak[at], work.right[at] = rows.leak[k], rows.reward[k]
@@ -119,13 +129,12 @@ def swept(fronts: Fronts, work: FrontWorkspace, sweep: SweepWorkspace, step: Ste
 
 
 @compiled
-def dequeue(work: FrontWorkspace, queue: Queue, step: Step, e: int, out: Gains) -> None:
+def dequeue(work: FrontWorkspace, queue: Queue, region: Region, e: int, out: Gains) -> None:
     """Turn ``work.product`` into gains, and restore the lanes."""
-    chain, out_ptr = step.chain, step.graph.out_ptr
+    chain, out_ptr = region.step.chain, region.step.graph.out_ptr
     for lane in range(queue.length[0]):
-        out.total[e][queue.asked[lane]] = (
-            work.product[lane] - chain.value[e][0] if work.product[lane] < np.inf else np.nan
-        )
+        i, gain = queue.asked[lane], work.product[lane] - chain.value[e][0]
+        out.total[e][i] = if_sure(region, e, gain, work.product[work.lanes + lane], queue.ceiling[lane])
     for k in range(queue.length[1]):
         node = queue.node[k]
         _fill_lanes(work.move, work.lanes, chain.move[e], out_ptr[node], out_ptr[node + 1])

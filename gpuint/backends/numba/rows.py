@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint.chain.step import DRIFT, SAME, Gains, Step
+from gpuint.chain.step import DRIFT, SAME, Step
 from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.jit.decorators import compiled
 from gpuint.jit.vectors import exp_of_minus, fill
 from gpuint.plans.kernels import is_tight, reluctances
-from gpuint.plans.subtrees import RankedGraph, apply_candidate, restore
+from gpuint.plans.subtrees import RankedGraph, apply_candidate, range_of
 
 _USUAL_DEGREE = 4
 """So many of a row's arcs are listed without asking whether it has them, which would be a mispredicted branch."""
@@ -64,28 +64,41 @@ def _drifted(g: RankedGraph, r: int) -> bool:
 
 
 @compiled
+def _in_a_range(g: RankedGraph, r: int) -> bool:
+    inside = False
+    for j in range(g.ranges[0]):
+        first, last = range_of(g, j)
+        inside |= first <= r < last
+    return inside
+
+
+@compiled
 def _find_rows(g: RankedGraph, rows: ChangedRows, step: Step, e: int, i: int) -> tuple[int, bool]:
-    """List the ranks whose rows change. Returns their number, and whether the change stays within the range."""
+    """List the ranks whose rows change. Returns their number, and whether the change stays within the ranges."""
     graph, found, now = step.graph, g.found, rows.move
-    first, last, suspects, changed, sound = step.trees.first[e][i], step.trees.last[e][i], 0, 0, True
-    for k in range(g.in_ptr[first], g.in_ptr[last]):  # arcs that enter the range
-        a = found[suspects] = g.in_arc[k]
-        suspects += (g.tail[a] < first) | (g.tail[a] >= last)
+    suspects, changed, sound = 0, 0, True
+    for j in range(g.ranges[0]):  # arcs that enter a range
+        first, last = range_of(g, j)
+        for k in range(g.in_ptr[first], g.in_ptr[last]):
+            a = found[suspects] = g.in_arc[k]
+            suspects += (g.tail[a] < first) | (g.tail[a] >= last)
     for k in range(graph.member_ptr[step.candidate[i]], graph.member_ptr[step.candidate[i] + 1]):
         a = found[suspects] = g.renumbered[graph.member[k]]
-        suspects += a >= 0 and not first <= g.head[a] < last
+        suspects += a >= 0 and not _in_a_range(g, g.head[a])
     if step.rule.use_hops and step.rule.reacts:
         for k in range(suspects):
-            sound &= first <= g.tail[found[k]] < last or not _drifted(g, g.tail[found[k]])
+            sound &= _in_a_range(g, g.tail[found[k]]) or not _drifted(g, g.tail[found[k]])
     _reluctances_of(g, rows, step, e, found, suspects)
     for k in range(suspects):
         a = found[changed] = found[k]
         changed += abs(now[k] - g.reluctance[a]) > SAME
-    low, arcs = g.out_ptr[first], g.out_ptr[last] - g.out_ptr[first]
-    reluctances(step.rule, e, g.length[low:], g.tail[low:], g.head[low:], arcs, g.dist, g.hops, now)
-    for k in range(arcs):
-        found[changed] = low + k
-        changed += abs(now[k] - g.reluctance[low + k]) > SAME
+    for j in range(g.ranges[0]):
+        first, last = range_of(g, j)
+        low, arcs = g.out_ptr[first], g.out_ptr[last] - g.out_ptr[first]
+        reluctances(step.rule, e, g.length[low:], g.tail[low:], g.head[low:], arcs, g.dist, g.hops, now)
+        for k in range(arcs):
+            found[changed] = low + k
+            changed += abs(now[k] - g.reluctance[low + k]) > SAME
     for k in range(graph.member_ptr[step.candidate[i]], graph.member_ptr[step.candidate[i] + 1]):
         found[changed] = g.renumbered[graph.member[k]]
         changed += step.routing.prob[e][graph.member[k]] > 0.0  # what is paid there changes
@@ -136,13 +149,12 @@ def _build_rows(g: RankedGraph, rows: ChangedRows, step: Step, e: int, candidate
 
 
 @compiled
-def change_rows(g: RankedGraph, rows: ChangedRows, step: Step, e: int, i: int, out: Gains) -> tuple[int, bool]:
-    """Fill ``rows`` for evader ``e`` and the ``i``-th candidate asked, and write its ``cut`` and ``rise``.
+def change_rows(g: RankedGraph, rows: ChangedRows, step: Step, e: int, i: int) -> tuple[int, bool]:
+    """Fill ``rows`` for evader ``e`` and the ``i``-th candidate asked, which is left applied to ``g``.
 
     Returns the number of rows, and whether they are sound: if not, only a solve from scratch is exact.
     """
     repaired = apply_candidate(g, step, e, i)
     count, sound = _find_rows(g, rows, step, e, i)
     _build_rows(g, rows, step, e, step.candidate[i], count)
-    out.cut[e][i], out.rise[e][i] = restore(g, step, e, i)
     return count, repaired and sound

@@ -30,7 +30,7 @@ struct Evaders {
     const double* prob; const int* rank; const int* order; const int* first; const int* last; const int* candidate;
     const double* keep; const double* keep_hit; const double* pay; const double* pay_hit; const double* move;
     const double* leak; const double* reward; const double* start; const double* togo; const double* visits;
-    const double* value; double stranded; double negligible; long long pay_stride; long long asked;
+    const double* value; double stranded; long long pay_stride; long long asked;
     long long forward_only; long long use_hops; long long reacts;
 };
 

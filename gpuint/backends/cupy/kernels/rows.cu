@@ -72,7 +72,7 @@ extern "C" __global__ void find_rows(Graph graph, Evaders evaders, Pairs pairs, 
     if (threadIdx.x != 0) return;
     int* summary = pairs.summary + 3LL * blockIdx.x;
     summary[0] = (int)rows, summary[1] = (int)entries;
-    summary[2] = spoiled ? 2 : visits > 0.0 && visits >= evaders.negligible;  // 0 nothing, 1 a solve, 2 the host
+    summary[2] = spoiled ? 2 : visits > 0.0;  // 0 nothing, 1 a solve, 2 the host
     results.cut[results.offset + view.index] = cut, results.rise[results.offset + view.index] = rise;
 }
 
