@@ -80,9 +80,11 @@ def confirmed_winner(planner: Planner, plan: Plan, candidates: Ints, gains: Gain
     return winner
 
 
-def agrees(planner: Planner, plan: Plan, candidate: int, cut: float, gain: float, within: float = AGREEMENT) -> bool:
+def agrees(planner: Planner, plan: Plan, candidate: int, cut: float, gain: float, *, doubt: float = 0.0) -> bool:
+    """Whether a solve from scratch confirms a gain, of which that share is in ``doubt``."""
     before, after = planner.score(plan), planner.score((*plan, candidate))
-    close = abs(after.total - before.total - gain) <= within * max(before.total, after.total, 1e-290)
+    allowed = AGREEMENT * max(before.total, after.total, 1e-290) + doubt * abs(gain)
+    close = abs(after.total - before.total - gain) <= allowed
     return bool(close and abs(after.cut - before.cut - cut) <= AGREEMENT)
 
 

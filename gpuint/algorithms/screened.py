@@ -22,16 +22,16 @@ _SHORTLIST = 40
 
 Each later round may solve four times as many. With few evaders they cost little, so a first round is always full.
 """
-_TABLE_SHORTLIST = 96
-"""In a trip table most evaders never meet a given candidate, so this many cost what those do, and save a round."""
-_SOLVED_ARCS, _LEAST_SOLVED = 2.4e7, 24
-"""A step solves candidates until they times the arcs make this, which takes a second or two; but at least so many."""
+_SOLVE_WORK, _LEAST_SOLVES = 24_000_000, 24
+"""A step solves candidates until they times its size make this, a second or two; but at least three groups of lanes."""
+_ESTIMATES_PER_SOLVE = 8
+"""Where hopes are carried, only the highest are estimated again. That then costs half of what the solves do."""
 _REPAIRS_PER_ARC, _LEAST_REPAIRS = 15, 3_000_000
 """An estimate repairs about this many distances for each evader, which covers all that matters in a city."""
-_RARE_FOR_ESTIMATES, _RARE_FOR_SOLVES = 1e-3, 1e-6
-"""Evaders that come near a candidate so much less often than the busiest one is crossed are left out of its gain."""
-_ROUGH = 1e-5
-"""The share of the value to which a shortlist is solved. Those that this does not tell apart are solved exactly."""
+_RARE = 1e-2
+"""Evaders that come near a candidate so much less often than the busiest is crossed are left out of its gain."""
+_DOUBT = 5e-3
+"""The share of a leading gain that this may cost: ten times the most seen in cities. Closer rivals are solved exactly."""
 _SAFETY = 0.9
 """Estimating a few more costs less than the two passes that follow when the best gain falls short of its guess."""
 _ROUNDED = 1e-5
@@ -74,23 +74,20 @@ class _Step:
         self._hopes = Hopes(self._engine.data, self._engine.crossings(planner.whole(plan)), planner.carried)
         self._affordable, self._tie = planner.affordable(plan), TIE * planner.score(plan).total
         self._cuts_win = self._engine.by_cost and self._engine.can_cut and not planner.options.keep_connected
-        self._least, self._most = (1, _TABLE_SHORTLIST) if carries else (_SHORTLIST, _SHORTLIST)
-        arcs, self._busiest = len(self._engine.arcs), float(self._hopes.traffic[self._affordable].max(initial=0.0))
-        self._solves = _LEAST_SOLVED if self._engine.fills_in else max(_LEAST_SOLVED, int(_SOLVED_ARCS / arcs))
-        self._series, self._repairs = self._engine.data.series, _LEAST_REPAIRS + _REPAIRS_PER_ARC * arcs
+        self._least, self._series = 1 if carries else _SHORTLIST, self._engine.data.series
+        self._solves = max(_LEAST_SOLVES, 0 if self._engine.fills_in else _SOLVE_WORK // self._engine.size)
+        self._rare = _RARE * float(self._hopes.traffic[self._affordable].max(initial=0.0))
 
     def choose(self) -> int | None:
         engine, planner, hopes, left = self._engine, self._planner, self._hopes, self._solves
         self._estimate(_Bar(*(_SAFETY * each for each in self._likely_best())))
         for turn in count():
-            chosen = self._shortlist(min(self._most * 4**turn, left if turn else left * 3 // 5))
-            if len(chosen):
-                self._solve(chosen, exactly=False)
+            chosen = self._shortlist(min(_SHORTLIST * 4**turn, left))
+            self._solve(chosen, exactly=False)
             left -= len(np.unique(self._series[chosen]))
-            if left <= 0 or (not self._estimate(self._best()) and not len(chosen)):
+            if not left or (not self._estimate(self._best()) and not len(chosen)):
                 break
-        solved, doubt = np.flatnonzero(hopes.solved), _ROUGH * planner.score(self._plan).total
-        leaders = self._leaders(doubt)
+        solved, leaders = np.flatnonzero(hopes.solved), self._leaders()
         if len(np.unique(self._series[leaders])) > 1:
             self._solve(leaders, exactly=True)
         position = planner.pick(self._plan, solved, hopes.gains.select(solved), per_price=self._per_price)
@@ -99,17 +96,17 @@ class _Step:
         winner = int(solved[position])
         if planner.affordable((*self._plan, winner)).any():
             engine.crossings(planner.whole((*self._plan, winner)))  # the next step needs them, and they bring the score
-        if agrees(planner, self._plan, winner, hopes.gains.cut[winner], hopes.gains.total[winner], _ROUGH):
+        if agrees(planner, self._plan, winner, hopes.gains.cut[winner], hopes.gains.total[winner], doubt=_DOUBT):
             return winner
         self._solve(solved, exactly=True)  # a rare visit can lead into a trap that the candidate makes
         return confirmed_winner(planner, self._plan, solved, hopes.gains.select(solved), self._per_price)
 
-    def _leaders(self, doubt: float) -> Ints:
-        """The solved candidates that may be the best, if each gain may be off by the ``doubt``."""
+    def _leaders(self) -> Ints:
+        """The solved candidates that may be the best. Where none gains, that is all."""
         gains, among = self._hopes.gains, self._hopes.solved & self._permitted()
         among &= gains.cut * self._cuts_win / self._price >= self._best().cut * (1 - _ROUNDED)
-        least = float(((gains.total - doubt) / self._price)[among].max(initial=-np.inf))
-        return np.flatnonzero(among & (((gains.total + doubt) / self._price >= least) | (least <= 0)))
+        best = self._highest(gains.cut, gains.total, among).gain
+        return np.flatnonzero(among & ((gains.total + self._tie >= (1 - _DOUBT) * best * self._price) | (best <= 0)))
 
     def _permitted(self) -> Bools:
         return self._affordable & ~((self._hopes.gains.cut > 0) & self._planner.options.keep_connected)
@@ -130,9 +127,17 @@ class _Step:
         hopes, wanted = self._hopes, self._affordable & ~self._hopes.estimated
         if bar.cut > 0:  # this much is a bound: whoever would be cut off crosses the candidate now
             wanted &= hopes.traffic / self._price >= bar.cut * (1 - _ROUNDED)
-        elif not self._cuts_win and bar.gain > self._tie:
-            wanted &= hopes.before_estimate() / self._price >= bar.gain
-        candidates, limits = np.flatnonzero(wanted), Limits(_RARE_FOR_ESTIMATES * self._busiest, self._repairs)
+        elif not self._cuts_win:
+            wanted &= hopes.traffic >= _RARE * self._rare
+            if bar.gain > self._tie:
+                hope = hopes.before_estimate() / self._price
+                wanted &= hope >= bar.gain
+                highest = np.sort(hope[wanted])[::-1][_ESTIMATES_PER_SOLVE * self._solves :].max(initial=0.0)
+                wanted &= hope >= highest * (1 - _ROUNDED)
+        candidates, limits = (
+            np.flatnonzero(wanted),
+            Limits(self._rare, _LEAST_REPAIRS + _REPAIRS_PER_ARC * len(self._engine.arcs)),
+        )
         if len(candidates):
             found = self._engine.gains(self._planner.whole(self._plan), candidates, Mode.ESTIMATE, limits=limits)
             hopes.note_estimates(candidates, found)
@@ -143,7 +148,7 @@ class _Step:
         """The next to solve, by share cut off, hope and traffic. Candidates in series count as one."""
         hopes, first = self._hopes, not self._hopes.solved.any()
         waiting, bar = np.flatnonzero(self._permitted() & hopes.estimated & ~hopes.solved), self._best()
-        price, hope = self._price[waiting], hopes.after_estimate(sparing=self._solves == _LEAST_SOLVED)[waiting]
+        price, hope = self._price[waiting], hopes.after_estimate()[waiting]
         cut, hope = (
             hopes.gains.cut[waiting] * self._cuts_win / price,
             np.where(np.abs(hope) > self._tie, hope, 0.0) / price,
@@ -162,7 +167,7 @@ class _Step:
         return waiting[np.isin(self._series[waiting], self._series[waiting[order[:most]]])]
 
     def _solve(self, candidates: Ints, *, exactly: bool) -> None:
-        rough: Any = {} if exactly else {"limits": Limits(_RARE_FOR_SOLVES * self._busiest), "tolerance": _ROUGH / 2}
+        rough: Any = {} if exactly else {"limits": Limits(self._rare), "tolerance": min(self._rare, _RARE)}
         found = self._engine.gains(self._planner.whole(self._plan), candidates, Mode.REFACTOR, **rough)
         self._hopes.note_exact(candidates, found, self._permitted())
 

@@ -30,13 +30,11 @@ def series_of(arcs: Arcs, owner: Ints, count: int, ends: Ints, effects: list[Flo
         return np.arange(count)
 
     # Two candidates are joined if such nodes between them take in every arc of both, each just once.
-    low, high = np.minimum(owner[before], owner[after]), np.maximum(owner[before], owner[after])
-    pairs, pair = np.unique(low.astype(np.int64) * count + high, return_inverse=True)
-    entering, leaving = pair * len(arcs) + before, np.unique(pair * len(arcs) + after)
-    listed, taken_in = (
-        np.bincount(each // len(arcs)) for each in (np.append(entering, leaving), np.union1d(entering, leaving))
-    )
-    (low, high), size = np.divmod(pairs, count), np.bincount(owner, minlength=count)
-    joined = (listed == taken_in) & (taken_in == size[low] + size[high])
-    links = csr_array((np.ones(joined.sum(), bool), (low[joined], high[joined])), (count, count))
-    return csgraph.connected_components(links, directed=False)[1]
+    mate_before, mate_after = np.full((2, len(arcs)), -1)
+    mate_after[before], mate_before[after] = owner[after], owner[before]
+    size, once = np.bincount(owner, minlength=count), mate_before != mate_after
+    rows = (np.flatnonzero(once & (mate >= 0)) for mate in (mate_before, mate_after))
+    own, mate = np.hstack([(owner[arc], mate[arc]) for arc, mate in zip(rows, (mate_before, mate_after), strict=True)])
+    taken_in = csr_array((np.ones(len(own), np.int32), (own, mate)), (count, count))
+    taken_in.data = taken_in.data == np.repeat(size, np.diff(taken_in.indptr))
+    return csgraph.connected_components(taken_in.multiply(taken_in.T) > 0, directed=False)[1]

@@ -122,11 +122,17 @@ class Step(NamedTuple):
     wanted: Bools  # [evaders, asked] the other pairs count as 0
     asked: int
     tolerance: float  # work may be left out if that provably moves a gain by less than this share of the evader's value
-    by_cost: bool  # values to go are then costs, and else chances
+    pays_length: bool  # the objective is the length that the evaders route on. If not, only capture has a tolerance.
 
 
 class Gains(NamedTuple):
-    """The change that adding each candidate makes: ``[evaders, asked]`` from a backend, ``[asked]`` once summed."""
+    """The change that adding each candidate makes: ``[evaders, asked]`` from a backend, ``[asked]`` once summed.
+
+    With visits ``x`` and residuals ``r`` of the changed rows, an estimate of ``total`` is ``x @ r``. That counts one
+    rerouting at every node along the old route, and can be ten times too high. So if the step ``pays_length``, ``lam``
+    is above 0 and no source is cut off, the growth ``g`` of the distances is taken out: the estimate is ``rise + y @
+    (r + M g - g)``. A node that has grown by more than any source is avoided: ``y = x exp(-lam * that excess)``.
+    """
 
     cut: Floats  # the share of sources that lose their last path
     total: Floats  # the chain's value; NaN where a backend leaves the pair to a solve from scratch

@@ -34,7 +34,7 @@ class FrontalFactor:
         batch = Matrix(*np.atleast_2d(*matrix))
         self._fronts, self._count = symbolic.packed_fronts, len(batch.move)
         self.lu = LU.of(symbolic, -(-self._count // lanes), lanes)
-        sides = _Sides(*np.empty((2, 0, 0)), np.empty(0), False)
+        sides = _Sides(batch.leak, batch.leak, np.empty(0), False)
         _factorise(self._fronts, batch, self._count, sides, FrontWorkspace.of(symbolic, lanes), self.lu)
         self.nbytes = sum(array.nbytes for array in self.lu[:3])
 

@@ -192,9 +192,9 @@ def apply_candidate(g: RankedGraph, step: Step, e: int, i: int) -> bool:
 
 
 @compiled
-def restore(g: RankedGraph, step: Step, e: int, i: int) -> tuple[float, float, float]:
-    """Undo ``apply_candidate``. Returns the ``cut`` and ``rise`` that it made, and the most that a distance grew."""
-    cut = rise = most = 0.0
+def restore(g: RankedGraph, step: Step, e: int, i: int) -> tuple[float, float, float, float]:
+    """Undo ``apply_candidate``. Returns its ``cut`` and ``rise``, and the most that any distance and a source's grew."""
+    cut = rise = most = at_source = 0.0
     _set_lengths(g, step, step.candidate[i], step.routing.length[e])
     for j in range(g.ranges[0]):
         first, last = range_of(g, j)
@@ -203,10 +203,11 @@ def restore(g: RankedGraph, step: Step, e: int, i: int) -> tuple[float, float, f
             cut += 0.0 if growth < np.inf else g.start[r]
             growth = growth if growth < np.inf else 0.0
             rise, most = rise + g.start[r] * growth, max(most, growth)
+            at_source = max(at_source, growth if g.start[r] > 0.0 else 0.0)
             g.dist[r] = g.old_dist[r]
         if step.rule.use_hops:
             for r in range(first, last):
                 g.hops[r] = g.old_hops[r]
             for a in range(g.out_ptr[first], g.out_ptr[last]):
                 g.hop_length[a] = np.inf
-    return cut, rise, most
+    return cut, rise, most, at_source

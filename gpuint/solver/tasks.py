@@ -53,7 +53,7 @@ class Job(NamedTuple):
         def make(others: list[State]) -> State:
             hit = batch.data.hit(task.plan)
             nearest = min(others, key=lambda other: np.count_nonzero(other.hit != hit), default=None)
-            return State(self.plans, batch, hit, nearest and nearest.distances)
+            return State(self.plans, batch, hit, None if nearest is None else nearest.distances)
 
         with self.cache.borrow(frozenset(task.plan), self.span, make) as state:
             yield state
@@ -149,8 +149,9 @@ def gains(job: Job) -> Sums:
         chain, wanted = state.system.with_visits(state.objective), np.ones((len(batch), len(task.candidates)), bool)
         trees = job.plans.trees(state.batch, state.routing, task.candidates)
         by_cost = data.problem.objective == "cost"
-        has_ceiling = not walks_blindly and (not by_cost or (batch.reacts and not batch.by_risk))
-        asked = task.candidates, wanted, len(task.candidates), task.tolerance * has_ceiling, by_cost
+        pays_length = by_cost and batch.reacts and not batch.by_risk
+        has_ceiling = pays_length or not (by_cost or walks_blindly)
+        asked = task.candidates, wanted, len(task.candidates), task.tolerance * has_ceiling, pays_length
         step = Step(data.graph, state.batch.rule, state.routing, trees, chain, *asked)
         if task.limits is not None and not walks_blindly:
             wanted &= wanted_pairs(step, task.limits)

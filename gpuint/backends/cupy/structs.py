@@ -44,6 +44,7 @@ class Evaders(NamedTuple):
     forward_only: bool
     use_hops: bool
     reacts: bool
+    pays_length: bool
 
 
 class Results(NamedTuple):

@@ -21,7 +21,7 @@ from gpuint.backends.numba.gains import (
 from gpuint.backends.numba.methods import KEEP_UPDATES_ABOVE, Methods, Pool, labels_pay
 from gpuint.backends.numba.region import Region, region_nodes, region_of
 from gpuint.chain.arc_data import ArcData
-from gpuint.chain.step import Gains, Step
+from gpuint.chain.step import NEGLECTED, Gains, Step
 from gpuint.elimination.pattern import Pattern
 from gpuint.elimination.symbolic import Symbolic
 from gpuint.jit.pointers import pack
@@ -43,7 +43,7 @@ _KEPT_SHARE = 1 / 16
 _LARGEST_REGION = 0.6
 """As a share of the nodes. Laying out a larger one costs more than it saves."""
 _REGION_ABOVE = 100
-"""Laying out a region, and repairing twice for the candidates that leave it, costs about as much as solving so many."""
+"""A shortlist for few evaders holds the candidates that divert them furthest, out of any region: 30 of 40 on Porto."""
 
 
 def already_compiled() -> bool:
@@ -100,6 +100,8 @@ class _Evaluator:
         step, _, _, threads, room, poll = request
         (evaders, asked), spare = step.wanted.shape, max(0, room - 8 * self._whole.symbolic.factor_size)
         result, wanted = Gains.zeros(evaders, asked), step.wanted.copy()
+        # Outside a region a loose tolerance would save little, and the backends would differ for nothing.
+        step = step if self._arcs > _CALL_ARCS else step._replace(tolerance=min(step.tolerance, NEGLECTED))
         packed = pack(step._replace(graph=self._backend.plans.graph, wanted=wanted))
         everywhere, out = pack(Region.whole(packed)), pack(result)
 
@@ -136,7 +138,7 @@ class _Evaluator:
         """The evader's region if that pays; then None, for the whole network, if any of its pairs are still wanted."""
         backend, wanted, mode = self._backend, step.wanted[e], self._mode
         large = mode != Mode.ESTIMATE and self._arcs > _CALL_ARCS
-        if large and wanted.sum() > _REGION_ABOVE and not step.rule.acyclic:
+        if large and wanted.sum() > _REGION_ABOVE * (not backend.plans.data.many_evaders) and not step.rule.acyclic:
             inside = region_nodes(step, e)
             if inside.mean() <= _LARGEST_REGION:
                 region, pattern = region_of(step, e, inside, backend.plans.pattern.order)

@@ -43,17 +43,14 @@ class Lifts(NamedTuple):
 
 @compiled
 def total_lift(g: RankedGraph, rows: ChangedRows, lifts: Lifts, step: Step, e: int, count: int) -> float:
-    """The sum of all lifts, or ``inf``. The candidate must still be applied to ``g``."""
+    """The sum of all lifts, or ``inf``."""
     graph, reward, need, waiting, size = step.graph, step.chain.reward[e], lifts.need, g.found, 0
     for k in range(count):
-        node, r = rows.node[k], rows.rank[k]
+        node = waiting[size] = rows.node[k]
+        rounding = TIGHT * (step.chain.togo[e][node] + rows.growth[k])
         lifts.row[node] = k + 1
-        if g.dist[r] < np.inf:
-            short = rows.residual[k] - (g.dist[r] - g.old_dist[r]) + (reward[node] - rows.reward[k]) / 2
-            for j in range(rows.entry_ptr[k], rows.entry_ptr[k + 1]):
-                head = g.head[g.renumbered[rows.arc[j]]]
-                short += rows.move[j] * (g.dist[head] - g.old_dist[head]) if rows.move[j] > 0.0 else 0.0
-            need[node], waiting[size] = short + TIGHT * (step.chain.togo[e][node] + g.dist[r]), node  # with rounding
+        if rows.growth[k] < np.inf:
+            need[node] = rows.detour[k] + (reward[node] - rows.reward[k]) / 2 + rounding
             size += need[node] > reward[node] / 2
     total, done, most = 0.0, 0, min(_LIFTS_PER_ROW * count + _LIFTS_BESIDES, g.capacity)
     while done < size < most:

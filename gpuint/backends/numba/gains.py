@@ -17,7 +17,7 @@ from gpuint.backends.numba.lowrank import (
 )
 from gpuint.backends.numba.refactor import Queue, SweepWorkspace
 from gpuint.backends.numba.region import Region, if_sure, keep_inside
-from gpuint.backends.numba.rows import ChangedRows, change_rows
+from gpuint.backends.numba.rows import ChangedRows, change_rows, estimate
 from gpuint.chain.step import Gains, Step
 from gpuint.common.arrays import Floats, Ints
 from gpuint.elimination.frontal import LU, FrontWorkspace, eliminate
@@ -148,21 +148,22 @@ def _evaluate(
     """Write a pair's gain, or queue the pair for elimination."""
     rows, chain, highest = own.rows, step.chain, own.lifts.highest[0]
     count, sound = change_rows(own.graph, rows, step, e, i)
-    gain, met, moves = 0.0, 0.0, False
+    out.cut[e][i], out.rise[e][i], growth, at_source = subtrees.restore(own.graph, step, e, i)
+    gain, met, moves, lam = 0.0, 0.0, False, step.rule.lam[e]
     for k in range(count):
         gain, met = gain + chain.visits[e][rows.node[k]] * rows.residual[k], met + chain.visits[e][rows.node[k]]
-    for j in range(rows.entry_ptr[count]):
-        moves |= rows.move[j] != chain.move[e][rows.arc[j]]
-    # Otherwise the visits stay as they are, and the first order is exact.
-    solves, allowed = factored.exact and sound and moves and met > 0.0, step.tolerance * chain.value[e][0]
-    lift = np.inf
-    sharp = step.rule.lam[e] * chain.value[e][0] > 1.0  # else rows that are unchanged need not grow evenly
-    if solves and step.by_cost and sharp and (region.is_part or 2 * met * highest < allowed):
-        lift = total_lift(own.graph, rows, own.lifts, step, e, count)
-    out.cut[e][i], out.rise[e][i], growth = subtrees.restore(own.graph, step, e, i)
-    ceiling = 2 * (highest + growth + lift) if step.by_cost else 1.0
+    if not factored.exact and step.pays_length and lam > 0.0 and out.cut[e][i] == 0.0:
+        gain = estimate(rows, step, e, count, out.rise[e][i], at_source)
     out.total[e][i] = gain if abs(gain) < np.inf and (sound or not factored.exact) else np.nan
-    if not solves or met * ceiling + abs(gain) < allowed:
+    for j in range(rows.entry_ptr[count] * factored.exact):
+        moves |= rows.move[j] != chain.move[e][rows.arc[j]]
+    if not (sound and moves and met > 0.0):  # the visits stay as they are, and the first order is exact
+        return
+    allowed, ceiling = step.tolerance * chain.value[e][0], np.inf if step.pays_length else 1.0
+    # Against a walk that is all but uniform, rows count as unchanged although their distances grow unevenly.
+    if step.pays_length and lam * chain.value[e][0] > 1.0 and (region.is_part or 2 * met * highest < allowed):
+        ceiling = 2 * (highest + growth + total_lift(own.graph, rows, own.lifts, step, e, count))
+    if met * ceiling + abs(gain) < allowed:
         return
     out.total[e][i] = gain = np.nan
     if region.is_part:

@@ -17,7 +17,7 @@ from gpuint.jit.decorators import compiled
 
 _POWERS = 1_100
 """Every positive float64 is above 2 to the minus this."""
-_HEADROOM = 30.0
+_HEADROOM = 300.0
 """Candidates raise the ceiling and push walks outwards. On Porto a step takes as long with this from 10 to 1,000."""
 
 
@@ -34,7 +34,7 @@ class Region(NamedTuple):
 
 def region_nodes(step: Step, e: int) -> Bools:
     """All but the least visited, whose visits together are within the tolerance, with room to spare."""
-    visits, ceiling = step.chain.visits[e], 2 * step.chain.togo[e].max() if step.by_cost else 1.0
+    visits, ceiling = step.chain.visits[e], 2 * step.chain.togo[e].max() if step.pays_length else 1.0
     power = np.where(visits > 0, np.frexp(visits)[1] + _POWERS, 0)
     error = np.cumsum(np.bincount(power, visits)) * ceiling * _HEADROOM
     return power >= np.searchsorted(error, step.tolerance * step.chain.value[e, 0])

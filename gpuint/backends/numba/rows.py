@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint.chain.step import DRIFT, SAME, Step
+from gpuint.chain.step import DRIFT, NEVER, SAME, Step
 from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.jit.decorators import compiled
 from gpuint.jit.vectors import exp_of_minus, fill
@@ -23,6 +23,8 @@ class ChangedRows(NamedTuple):
     leak: Floats  # [rows]
     reward: Floats  # [rows]
     residual: Floats  # [rows] what the new row adds to the node's value to go, all else equal
+    growth: Floats  # [rows] of the node's distance
+    detour: Floats  # [rows] the residual, less the part that only passes the growth on: r + M g - g
     entry_ptr: Ints  # [rows + 1]
     arc: Ints  # [entries]
     move: Floats  # [entries]
@@ -36,12 +38,12 @@ class ChangedRows(NamedTuple):
         rank, node, entry_ptr = np.zeros((3, nodes + 1), np.int32)
         arc, *more = np.empty((4, arcs + _USUAL_DEGREE), np.int32)
         return cls._make(
-            (rank, node, *np.empty((3, nodes)), entry_ptr, arc, np.empty(arcs), *more, np.zeros(nodes, bool))
+            (rank, node, *np.empty((5, nodes)), entry_ptr, arc, np.empty(arcs), *more, np.zeros(nodes, bool))
         )
 
     @staticmethod
     def bytes_for(nodes: int, arcs: int) -> int:
-        return 37 * nodes + 24 * arcs
+        return 53 * nodes + 24 * arcs
 
 
 @compiled
@@ -126,7 +128,7 @@ def _build_rows(g: RankedGraph, rows: ChangedRows, step: Step, e: int, candidate
         _reluctances_of(g, rows, step, e, rows.arc, entries)
         exp_of_minus(move, entries)
     for j in range(entries):
-        rows.arc[j] = g.arc[rows.arc[j]]
+        rows.head[j], rows.arc[j] = g.head[rows.arc[j]], g.arc[rows.arc[j]]
         move[j] = move[j] if step.rule.reacts else step.routing.prob[e][rows.arc[j]]
         total[row[j]] += move[j]
     for k in range(count):
@@ -135,6 +137,7 @@ def _build_rows(g: RankedGraph, rows: ChangedRows, step: Step, e: int, candidate
     for j in range(entries):
         move[j] /= total[row[j]]
     fill(rows.residual, count, 0.0)
+    fill(rows.detour, count, 0.0)
     pay, pay_hit, old_move, togo = chain.pay[e], chain.pay_hit[e], chain.move[e], chain.togo[e]
     for j in range(entries):
         k, arc, prob = row[j], rows.arc[j], move[j]
@@ -144,13 +147,16 @@ def _build_rows(g: RankedGraph, rows: ChangedRows, step: Step, e: int, candidate
         rows.leak[k] += prob * (1 - keep)
         rows.reward[k] += prob * (pay_hit if hit else pay)[arc]
         rows.residual[k] += (prob * keep - old_move[arc]) * togo[step.graph.head[arc]]
+        rows.detour[k] += prob * (g.dist[rows.head[j]] - g.old_dist[rows.head[j]] if prob > 0.0 else 0.0)
     for k in range(count):
         rows.residual[k] += rows.reward[k] - chain.reward[e][rows.node[k]]
+        rows.growth[k] = g.dist[rows.rank[k]] - g.old_dist[rows.rank[k]]
+        rows.detour[k] += rows.residual[k] - rows.growth[k]
 
 
 @compiled
 def change_rows(g: RankedGraph, rows: ChangedRows, step: Step, e: int, i: int) -> tuple[int, bool]:
-    """Fill ``rows`` for evader ``e`` and the ``i``-th candidate asked, which is left applied to ``g``.
+    """Fill ``rows`` for evader ``e`` and the ``i``-th candidate asked, which stays applied to ``g``.
 
     Returns the number of rows, and whether they are sound: if not, only a solve from scratch is exact.
     """
@@ -158,3 +164,15 @@ def change_rows(g: RankedGraph, rows: ChangedRows, step: Step, e: int, i: int) -
     count, sound = _find_rows(g, rows, step, e, i)
     _build_rows(g, rows, step, e, step.candidate[i], count)
     return count, repaired and sound
+
+
+@compiled
+def estimate(rows: ChangedRows, step: Step, e: int, count: int, rise: float, at_source: float) -> float:
+    """See ``Gains``. It overwrites the leaks."""
+    for k in range(count):
+        excess = rows.growth[k] - at_source
+        rows.leak[k] = min(step.rule.lam[e] * excess, NEVER) if excess > 0.0 else 0.0
+    exp_of_minus(rows.leak, count)
+    for k in range(count):
+        rise += step.chain.visits[e][rows.node[k]] * rows.leak[k] * rows.detour[k] if rows.leak[k] > 0.0 else 0.0
+    return rise

@@ -76,10 +76,10 @@ class _Evaluator:
         return factor if isinstance(factor, Rounds) else Rounds(self._pattern, Matrix(step.chain.move, step.chain.leak))
 
     def _solve(self, step: EvaderStep, changes: Changes, factor: Rounds | SuperLU | None) -> Floats:
+        if self._mode == Mode.ESTIMATE:
+            return changes.estimate
         sizes, visits = np.diff(changes.row_ptr), step.chain.visits[changes.node]
         which = np.repeat(np.arange(len(sizes)), sizes)
-        if self._mode == Mode.ESTIMATE:
-            return sum_by(which, visits * changes.residual, len(sizes))
         # If no changed row is ever visited, none will be.
         matters = sum_by(which, visits, len(sizes)) > 0
         gain = np.where(matters, np.nan, 0.0)

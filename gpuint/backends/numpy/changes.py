@@ -19,6 +19,7 @@ class EvaderStep(NamedTuple):
     tree: Trees
     chain: Chain
     candidate: Ints
+    pays_length: bool
     lam: float
     reluctance: Floats  # [arcs]
 
@@ -27,9 +28,8 @@ class EvaderStep(NamedTuple):
         graph, rule, routing, lam = step.graph, step.rule, row_of(step.routing, evader), float(step.rule.lam[evader])
         dist, hops = (Ends(each[graph.tail], each[graph.head]) for each in (routing.dist, routing.hops))
         dislike = reluctance(routing.length, dist, hops if rule.use_hops else None, lam, rule.forward_only)
-        return cls(
-            graph, rule, routing, row_of(step.trees, evader), row_of(step.chain, evader), step.candidate, lam, dislike
-        )
+        own = routing, row_of(step.trees, evader), row_of(step.chain, evader)
+        return cls(graph, rule, *own, step.candidate, step.pays_length, lam, dislike)
 
     def most_entries(self, asked: Ints) -> Floats:
         """An upper bound on the arcs in the rows that each candidate may change."""
@@ -45,6 +45,7 @@ class Changes(NamedTuple):
     cut: Floats  # [candidates]
     rise: Floats  # [candidates]
     spoiled: Bools  # [candidates] the change reaches beyond the repaired range
+    estimate: Floats  # [candidates] see Gains
     node: Ints  # [rows]
     residual: Floats  # [rows] what the new row adds to the node's value to go, all else equal
     entry_ptr: Ints  # [rows + 1]
@@ -158,7 +159,17 @@ def find_changes(step: EvaderStep, asked: Ints) -> Changes:
     share, longer = chain.start[repair.node], repair.dist[len(routing.dist) :] - routing.dist[repair.node]
     cut = sum_by(repair.which, share * np.isinf(longer), count)
     rise = sum_by(repair.which, share * np.where(np.isinf(longer), 0.0, longer), count)
-    nonzero = delta != 0
-    row_ptr = pointers(np.bincount(rows.which[kept], minlength=count))
+    which, visits, nonzero = rows.which[kept], chain.visits[node], delta != 0
+    estimate = sum_by(which, visits * residual, count)
+    if step.pays_length and step.lam > 0:
+        growth, at_source = np.append(np.zeros(len(routing.dist)), longer), np.zeros(count)
+        np.maximum.at(at_source, repair.which[share > 0], longer[share > 0])
+        here, there = growth[repair.slot(which, node)], growth[repair.slot(which[row], head)]
+        with np.errstate(invalid="ignore", over="ignore"):
+            detour = residual + sum_by(row, np.where(prob > 0, prob * there, 0.0), len(node)) - here
+            visits = visits * np.exp(-np.where(here > at_source[which], step.lam * (here - at_source[which]), 0.0))
+            tilted = rise + sum_by(which, np.where(visits > 0, visits * detour, 0.0), count)
+        estimate = np.where(cut > 0, estimate, tilted)
+    row_ptr = pointers(np.bincount(which, minlength=count))
     entry_ptr = pointers(np.bincount(row[nonzero], minlength=len(node)))
-    return Changes(row_ptr, cut, rise, spoiled, node, residual, entry_ptr, head[nonzero], delta[nonzero])
+    return Changes(row_ptr, cut, rise, spoiled, estimate, node, residual, entry_ptr, head[nonzero], delta[nonzero])

@@ -31,7 +31,7 @@ struct Evaders {
     const double* keep; const double* keep_hit; const double* pay; const double* pay_hit; const double* move;
     const double* leak; const double* reward; const double* start; const double* togo; const double* visits;
     const double* value; double stranded; long long pay_stride; long long asked;
-    long long forward_only; long long use_hops; long long reacts;
+    long long forward_only; long long use_hops; long long reacts; long long pays_length;
 };
 
 struct Results { double* cut; double* total; double* rise; long long offset; };
@@ -106,6 +106,7 @@ struct View {
     __device__ double dist(int node, bool after = true) const {
         return after && inside(node) ? new_dist[rank(node) - first] : all.dist[by_node + node];
     }
+    __device__ double growth(int node) const { return inside(node) ? dist(node) - dist(node, false) : 0.0; }
     __device__ double hops(int node, bool after = true) const {
         return !all.use_hops ? 0.0 : after && inside(node) ? new_hops[rank(node) - first] : all.hops[by_node + node];
     }

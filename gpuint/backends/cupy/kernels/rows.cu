@@ -76,12 +76,13 @@ extern "C" __global__ void find_rows(Graph graph, Evaders evaders, Pairs pairs, 
     results.cut[results.offset + view.index] = cut, results.rise[results.offset + view.index] = rise;
 }
 
-// Writes one new row, and returns its share of the first-order gain.
-__device__ inline double write_row(const View& view, const Changes& out, long long row) {
+// Writes one new row, and returns its share of the estimate that chain.step.Gains defines. `at_source` is the most that
+// a source's distance has grown, or negative if the growth is not taken out.
+__device__ inline double write_row(const View& view, const Changes& out, long long row, double at_source) {
     const Evaders& all = view.all;
     int node = out.node[row], base = view.graph.out_ptr[node], degree = view.graph.out_ptr[node + 1] - base;
     double* move = out.move + out.entry[row];
-    double total = 0.0, leak = 0.0, reward = 0.0, residual = 0.0;
+    double total = 0.0, leak = 0.0, reward = 0.0, residual = 0.0, onward = 0.0;
     for (int k = 0; k < degree; ++k) {
         move[k] = all.reacts ? exp(-view.reluctance(base + k)) : all.prob[view.by_arc + base + k];
         total += move[k];
@@ -95,21 +96,28 @@ __device__ inline double write_row(const View& view, const Changes& out, long lo
         leak += prob * (1.0 - keep);
         reward += prob * (view.hit(arc) ? all.pay_hit : all.pay)[view.evader * all.pay_stride + arc];
         residual += (move[k] - all.move[view.by_arc + arc]) * all.togo[view.by_node + view.graph.head[arc]];
+        if (at_source >= 0.0 && prob > 0.0) onward += prob * view.growth(view.graph.head[arc]);
     }
     out.leak[row] = leak;
     out.reward[row] = reward;
     out.residual[row] = reward - all.reward[view.by_node + node] + residual;
-    return all.visits[view.by_node + node] * out.residual[row];
+    double visits = all.visits[view.by_node + node], growth = view.growth(node);
+    if (at_source < 0.0) return visits * out.residual[row];
+    if (growth > at_source) visits *= exp(-all.lam[view.evader] * (growth - at_source));
+    return visits > 0.0 ? visits * (out.residual[row] + onward - growth) : 0.0;
 }
 
-// Writes the changed rows, and the first-order gain; or NaN where an `exact` gain is left to the host.
+// Writes the changed rows, and the estimate; or NaN where an `exact` gain is left to the host.
 extern "C" __global__ void write_rows(
     Graph graph, Evaders evaders, Pairs pairs, Results results, Changes out, long long exact) {
     View view(graph, evaders, pairs, blockIdx.x);
-    double rows = 0.0, entries = 0.0, gain = 0.0;
+    double rows = 0.0, entries = 0.0, gain = 0.0, at_source = 0.0;
     for_each_suspect(view, [&](int node) {
+        if (evaders.start[view.by_node + node] > 0.0) at_source = fmax(at_source, view.growth(node));
         if (row_changes(view, node)) rows += 1.0, entries += graph.out_ptr[node + 1] - graph.out_ptr[node];
     });
+    if (!exact) at_source = block_reduce(at_source).largest;
+    if (exact || !evaders.pays_length || evaders.lam[view.evader] == 0.0 || at_source == infinity()) at_source = -1.0;
     long long row = out.row_ptr[blockIdx.x] + (long long)block_reduce(rows).before;
     long long entry = out.entry_ptr[blockIdx.x] + (long long)block_reduce(entries).before;
     for_each_suspect(view, [&](int node) {
@@ -119,8 +127,9 @@ extern "C" __global__ void write_rows(
     });
     __syncthreads();  // the rows are listed
     for (row = out.row_ptr[blockIdx.x] + threadIdx.x; row < out.row_ptr[blockIdx.x + 1]; row += blockDim.x)
-        gain += write_row(view, out, row);
+        gain += write_row(view, out, row, at_source);
     gain = block_reduce(gain).sum;
+    if (at_source >= 0.0) gain += results.rise[results.offset + view.index];
     if (threadIdx.x == 0)
         results.total[results.offset + view.index] = exact && pairs.summary[3LL * blockIdx.x + 2] ? not_a_number() : gain;
 }
