@@ -17,15 +17,13 @@ from gpuint.model.candidates import Plan
 from gpuint.solver.engine import Limits, Mode
 from gpuint.solver.score import TIE
 
-_SHORTLIST = 40
-"""The most that a first round solves: five groups of SIMD lanes, which cost twice what the pass itself does.
+SHORTLIST = 64
+"""The most that a first round solves, and with few evaders the least. On Porto winners were up to 51st by hope.
 
-Each later round may solve four times as many. With few evaders they cost little, so a first round is always full.
+Each later round may solve four times as many.
 """
 _SOLVE_WORK, _LEAST_SOLVES = 24_000_000, 24
 """A step solves candidates until they times its size make this, a second or two; but at least three groups of lanes."""
-_ESTIMATES_PER_SOLVE = 8
-"""Where hopes are carried, only the highest are estimated again. That then costs half of what the solves do."""
 _REPAIRS_PER_ARC, _LEAST_REPAIRS = 15, 3_000_000
 """An estimate repairs about this many distances for each evader, which covers all that matters in a city."""
 _RARE = 1e-2
@@ -49,13 +47,13 @@ def screened(planner: Planner) -> Found:
     return Found(planner.trim(construct(planner, choose_by_screening, "Screening")))
 
 
-def choose_by_screening(planner: Planner, plan: Plan, per_price: bool) -> int | None:
+def choose_by_screening(planner: Planner, plan: Plan, per_price: bool, shortlist: int = SHORTLIST) -> int | None:
     """What a step hands on goes through the journal, so a resumed solve carries just what an unbroken one does."""
     kind = planner.next_key("screened" if per_price else "screened outright", plan)
     carries = planner.engine.data.many_evaders  # with few, estimating everything costs about what a step's passes do
 
     def decide() -> int | None:
-        step = _Step(planner, plan, per_price, carries)
+        step = _Step(planner, plan, per_price, carries, shortlist)
         winner = step.choose()
         if carries:
             planner.recall(f"carried {kind}", plan, step.to_carry)
@@ -68,13 +66,13 @@ def choose_by_screening(planner: Planner, plan: Plan, per_price: bool) -> int | 
 
 
 class _Step:
-    def __init__(self, planner: Planner, plan: Plan, per_price: bool, carries: bool) -> None:
+    def __init__(self, planner: Planner, plan: Plan, per_price: bool, carries: bool, shortlist: int) -> None:
         self._planner, self._engine, self._plan, self._per_price = planner, planner.engine, plan, per_price
         self._price = planner.price if per_price else np.ones(len(planner.price))
         self._hopes = Hopes(self._engine.data, self._engine.crossings(planner.whole(plan)), planner.carried)
         self._affordable, self._tie = planner.affordable(plan), TIE * planner.score(plan).total
         self._cuts_win = self._engine.by_cost and self._engine.can_cut and not planner.options.keep_connected
-        self._least, self._series = 1 if carries else _SHORTLIST, self._engine.data.series
+        self._first, self._least, self._series = shortlist, 1 if carries else shortlist, self._engine.data.series
         self._solves = max(_LEAST_SOLVES, 0 if self._engine.fills_in else _SOLVE_WORK // self._engine.size)
         self._rare = _RARE * float(self._hopes.traffic[self._affordable].max(initial=0.0))
 
@@ -82,10 +80,13 @@ class _Step:
         engine, planner, hopes, left = self._engine, self._planner, self._hopes, self._solves
         self._estimate(_Bar(*(_SAFETY * each for each in self._likely_best())))
         for turn in count():
-            chosen = self._shortlist(min(_SHORTLIST * 4**turn, left))
+            chosen = self._shortlist(min(self._first * 4**turn, left))
             self._solve(chosen, exactly=False)
             left -= len(np.unique(self._series[chosen]))
-            if not left or (not self._estimate(self._best()) and not len(chosen)):
+            if not self._estimate(self._best()) and not (left and len(chosen)):
+                break
+            if not left:  # it has just turned out that these could win, so they have had no chance
+                self._solve(self._shortlist(_LEAST_SOLVES, hopeful=False), exactly=False)
                 break
         solved, leaders = np.flatnonzero(hopes.solved), self._leaders()
         if len(np.unique(self._series[leaders])) > 1:
@@ -130,10 +131,7 @@ class _Step:
         elif not self._cuts_win:
             wanted &= hopes.traffic >= _RARE * self._rare
             if bar.gain > self._tie:
-                hope = hopes.before_estimate() / self._price
-                wanted &= hope >= bar.gain
-                highest = np.sort(hope[wanted])[::-1][_ESTIMATES_PER_SOLVE * self._solves :].max(initial=0.0)
-                wanted &= hope >= highest * (1 - _ROUNDED)
+                wanted &= hopes.before_estimate() / self._price >= bar.gain
         candidates, limits = (
             np.flatnonzero(wanted),
             Limits(self._rare, _LEAST_REPAIRS + _REPAIRS_PER_ARC * len(self._engine.arcs)),
@@ -144,11 +142,11 @@ class _Step:
             self._planner.ranking = Ranking(hopes.gains.cut, hopes.likely)
         return bool(len(candidates))
 
-    def _shortlist(self, most: int) -> Ints:
+    def _shortlist(self, most: int, *, hopeful: bool = True) -> Ints:
         """The next to solve, by share cut off, hope and traffic. Candidates in series count as one."""
         hopes, first = self._hopes, not self._hopes.solved.any()
         waiting, bar = np.flatnonzero(self._permitted() & hopes.estimated & ~hopes.solved), self._best()
-        price, hope = self._price[waiting], hopes.after_estimate()[waiting]
+        price, hope = self._price[waiting], (hopes.after_estimate() if hopeful else hopes.likely)[waiting]
         cut, hope = (
             hopes.gains.cut[waiting] * self._cuts_win / price,
             np.where(np.abs(hope) > self._tie, hope, 0.0) / price,
@@ -159,10 +157,10 @@ class _Step:
         order = order[np.sort(np.unique(self._series[waiting[order]], return_index=True)[1])]
         can_win[order[: self._least * first]] = True
         order = order[can_win[order]]
-        if first and len(order) > most:  # against a sharp evader the rise is the gain, and the first order at its worst
-            rest = order[most - most // 3 :]
-            order[most - most // 3 :] = rest[
-                np.argsort(descending(hopes.gains.rise[waiting] / price)[rest], kind="stable")
+        if len(order) > most:  # the allowance favours much traffic, so half of the places go by the likeliest gain
+            rest = order[most // 2 :]
+            order[most // 2 :] = rest[
+                np.lexsort([descending(key[rest]) for key in (hopes.likely[waiting] / price, cut)])
             ]
         return waiting[np.isin(self._series[waiting], self._series[waiting[order[:most]]])]
 

@@ -63,7 +63,8 @@ class LocalRunner:
         most = max((backend.batch_arcs or _MOST_BATCH_ARCS) / arcs, _FULL_LANES * self._data.many_evaders)
         if backend.batch_arcs:
             return power_of_two(min(most, backend.batch_room / backend.evader_bytes))
-        size = min(most, max(_LEAST_BATCH_ARCS / arcs, evaders / (_BATCHES_PER_THREAD * self._threads)))
+        lanes = min(_FULL_LANES, evaders / self._threads) * self._data.many_evaders
+        size = min(most, max(_LEAST_BATCH_ARCS / arcs, evaders / (_BATCHES_PER_THREAD * self._threads), lanes))
         return power_of_two(min(size, backend.batch_room / self._threads / backend.evader_bytes))
 
     def _batch(self, span: Span) -> Batch:
