@@ -5,7 +5,7 @@ from scipy.sparse import csgraph, csr_array
 
 from gpuint.chain.batch import Batch
 from gpuint.chain.routing import Ends, slack
-from gpuint.common.arrays import Bools, Floats, Ints
+from gpuint.common.arrays import Bools, Floats, Ints, pointers
 from gpuint.model.candidates import Plan
 from gpuint.solver.engine import Engine
 
@@ -69,16 +69,23 @@ def _cuts_from(
     return found
 
 
+def _renumbered(numbers: Ints, count: int) -> tuple[Ints, Ints]:
+    """Like ``np.unique`` with the inverse, for numbers below ``count``, without sorting."""
+    used = np.zeros(count, bool)
+    used[numbers] = True
+    return np.flatnonzero(used), pointers(used)[numbers]
+
+
 def _minimum_cuts(engine: Engine, inside: Ints, sources: Ints, target: int, capacity: Ints) -> list[Plan]:
     """The minimum cuts nearest to the sources and to the target, or none if they cost more than the budget."""
     arcs, owner = engine.arcs, engine.candidates.owner[inside]
-    nodes, ends = np.unique(np.concatenate([arcs.tail[inside], arcs.head[inside]]), return_inverse=True)
+    nodes, ends = _renumbered(np.concatenate([arcs.tail[inside], arcs.head[inside]]), arcs.nodes)
     tail, head, size = ends[: len(inside)], ends[len(inside) :], len(nodes)
     if engine.problem.interdict == "nodes" or engine.problem.turns is not None:
-        owners, gate = np.unique(owner, return_inverse=True)  # each is paid for once, so its arcs pass through a gate
+        owners, gate = _renumbered(owner, len(capacity))  # each is paid for once, so its arcs pass through a gate
         way_in = size + np.arange(len(owners))
         way_out = way_in + len(owners)
-        exits = np.unique(np.stack([way_out[gate], head]), axis=1)
+        exits = np.array(csr_array((np.ones(len(head), bool), (way_out[gate], head))).nonzero())
         tail, head = np.concatenate([tail, exits[0], way_in]), np.concatenate([way_in[gate], exits[1], way_out])
         owner, size = np.concatenate([np.full(len(inside) + exits.shape[1], -1), owners]), size + 2 * len(owners)
     start, feed, sink = size, size + 1, int(np.searchsorted(nodes, target))

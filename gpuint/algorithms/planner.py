@@ -140,6 +140,7 @@ class Planner:
         if self.options.spend_all:
             return plan
         best: Plan = ()
+        self.scores([plan[:size] for size in range(len(plan) + 1)], plan)
         for size in range(1, len(plan) + 1):
             if self.score(plan[:size]).beats(self.score(best)):
                 best = plan[:size]

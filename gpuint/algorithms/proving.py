@@ -12,7 +12,7 @@ from gpuint.algorithms.planner import Found, Planner
 from gpuint.algorithms.prune_and_order import prune_and_order
 from gpuint.common.errors import BackendError
 from gpuint.model.candidates import Plan
-from gpuint.proof.trips import Trips, fixed_routes, is_sharp
+from gpuint.proof.trips import Trips, fixed_routes, is_sharp, minds_objective
 from gpuint.solver.monitor import REPORT_SECONDS, OutOfTime
 from gpuint.solver.score import AGREEMENT
 
@@ -23,6 +23,10 @@ _ATTEMPT_SOLVES = 150
 """Of the linear program. On a city they take a fifth of the time of the search's other moves, and often end it."""
 _MOST_TRIPS, _MOST_SIZE = 2_500, 300_000
 """Trips, and arcs times evaders, up to which those solves take a few seconds."""
+_SHARP_FROM = 10.0
+"""From this lam times the penalty, an evader all but never crosses a checkpoint that it could go round."""
+_START_SOLVES = 40
+"""From a good plan, these bring the bound near that of the root, and show the routes by which plans are exchanged."""
 
 
 class Attempt(NamedTuple):
@@ -47,11 +51,8 @@ class Proof:
     def _advance(self, solves: int | None) -> "Prover":
         planner = self._planner
         if self._prover is None:
-            from gpuint.proof.prover import Prover  # which loads HiGHS
-
             planner.monitor.tell("Proving", 0, 1)
-            rules = planner.options.existing, planner.affordable(()), planner.room(()), planner.options.keep_connected
-            self._prover = Prover(planner.engine.data, self._trips, *rules, planner.monitor.check)
+            self._prover = _prover_for(planner, self._trips)
         for _ in islice(self._prover.steps(), None if solves is None else max(0, solves - self._solves)):
             self._solves += 1
             if time.monotonic() - self._told >= REPORT_SECONDS:
@@ -125,6 +126,35 @@ class Proof:
             excess = 0.0
         gap = excess / score.total if score.total else math.inf if excess else 0.0
         return Found(plan, score.value + excess, gap, complete=False)
+
+
+def _prover_for(planner: Planner, trips: Trips) -> "Prover":
+    from gpuint.proof.prover import Prover  # which loads HiGHS
+
+    rules = planner.options.existing, planner.affordable(()), planner.room(()), planner.options.keep_connected
+    return Prover(planner.engine.data, trips, *rules, planner.monitor.check)
+
+
+def plan_if_sharp(planner: Planner) -> Plan | None:
+    """For evaders that seldom stray: a good plan against ones that never do, if that is quick. Nothing is proved."""
+    engine = planner.engine
+    few_trips = engine.size <= _MOST_SIZE and sum(len(each.sources) for each in engine.evaders) <= _MOST_TRIPS
+    if not (few_trips and all(minds_objective(each, engine.by_cost) for each in engine.evaders)):
+        return None
+    free, hit = engine.alone(0).lengths
+    passable = np.isfinite(free)
+    penalty = min(float(np.median(hit[passable] - free[passable])), planner.score(()).total if engine.by_cost else 1.0)
+    if not min(getattr(each.evader.model, "lam", 0) for each in engine.evaders) * penalty >= _SHARP_FROM:
+        return None
+
+    def find() -> list[int]:
+        fixed = fixed_routes(engine.data)
+        assert fixed is not None  # all of them react
+        prover = _prover_for(planner, Trips(engine.data, fixed, planner.monitor.check))
+        return list(prover.improve(tuple(sorted(planner.best)), _START_SOLVES))
+
+    plan = tuple(planner.recall(f"sharp {planner.options.budget!r} {planner.options.keep_connected}", (), find, 0))
+    return plan if planner.connected(plan) else None
 
 
 def _value_bound(prover: "Prover") -> float:

@@ -9,6 +9,8 @@ _MOST_WORK = 2e6
 
 def prune_and_order(planner: Planner, plan: Plan) -> Plan:
     """Drop the members that add nothing, and, where that is quick, put the most useful first."""
+    if not planner.options.spend_all:
+        planner.scores([without(plan, member) for member in plan], plan)
     for member in () if planner.options.spend_all else plan[::-1]:
         rest = without(plan, member)
         if not planner.score(planner.best).beats(planner.score(rest)):
@@ -16,6 +18,7 @@ def prune_and_order(planner: Planner, plan: Plan) -> Plan:
     ordered: Plan = ()
     while len(ordered) < len(plan) and len(plan) ** 2 * (planner.engine.size + 1000) <= _MOST_WORK:
         options = [(*ordered, member) for member in plan if member not in ordered]
+        planner.scores(options, ordered)
         ordered = options[0]
         for option in options[1:]:
             ordered = option if planner.score(option).beats(planner.score(ordered)) else ordered

@@ -17,11 +17,18 @@ from gpuint.model.candidates import Plan
 from gpuint.solver.engine import Limits, Mode
 from gpuint.solver.score import TIE
 
-SHORTLIST = 64
-"""The most that a first round solves, and with few evaders the least. On Porto winners were up to 51st by hope.
 
-Each later round may solve four times as many.
-"""
+class _Care(NamedTuple):
+    name: str  # in the journal
+    least: int  # so many are always solved, unless hopes are carried
+    most: int  # in the first round; each later one may solve four times as many
+    traffic: float  # a candidate with less, as a share of the busiest's, is passed over
+
+
+_THOROUGH = _Care("screened", 64, 64, 1e-4)
+"""Against one evader on Porto, a winner has been 51st by hope."""
+_QUICK = _Care("quick", 16, 24, 0.03)
+"""For a search, which has other ways to a candidate that it has missed. On cities, winners had 0.15 or more."""
 _SOLVE_WORK, _LEAST_SOLVES = 24_000_000, 24
 """A step solves candidates until they times its size make this, a second or two; but at least three groups of lanes."""
 _REPAIRS_PER_ARC, _LEAST_REPAIRS = 15, 3_000_000
@@ -47,13 +54,13 @@ def screened(planner: Planner) -> Found:
     return Found(planner.trim(construct(planner, choose_by_screening, "Screening")))
 
 
-def choose_by_screening(planner: Planner, plan: Plan, per_price: bool, shortlist: int = SHORTLIST) -> int | None:
+def choose_by_screening(planner: Planner, plan: Plan, per_price: bool, care: _Care = _THOROUGH) -> int | None:
     """What a step hands on goes through the journal, so a resumed solve carries just what an unbroken one does."""
-    kind = planner.next_key("screened" if per_price else "screened outright", plan)
+    kind = planner.next_key(care.name if per_price else f"{care.name} outright", plan)
     carries = planner.engine.data.many_evaders  # with few, estimating everything costs about what a step's passes do
 
     def decide() -> int | None:
-        step = _Step(planner, plan, per_price, carries, shortlist)
+        step = _Step(planner, plan, per_price, carries, care)
         winner = step.choose()
         if carries:
             planner.recall(f"carried {kind}", plan, step.to_carry)
@@ -65,22 +72,27 @@ def choose_by_screening(planner: Planner, plan: Plan, per_price: bool, shortlist
     return winner
 
 
+def choose_quickly(planner: Planner, plan: Plan, per_price: bool) -> int | None:
+    return choose_by_screening(planner, plan, per_price, _THOROUGH if planner.engine.data.many_evaders else _QUICK)
+
+
 class _Step:
-    def __init__(self, planner: Planner, plan: Plan, per_price: bool, carries: bool, shortlist: int) -> None:
+    def __init__(self, planner: Planner, plan: Plan, per_price: bool, carries: bool, care: _Care) -> None:
         self._planner, self._engine, self._plan, self._per_price = planner, planner.engine, plan, per_price
         self._price = planner.price if per_price else np.ones(len(planner.price))
         self._hopes = Hopes(self._engine.data, self._engine.crossings(planner.whole(plan)), planner.carried)
         self._affordable, self._tie = planner.affordable(plan), TIE * planner.score(plan).total
         self._cuts_win = self._engine.by_cost and self._engine.can_cut and not planner.options.keep_connected
-        self._first, self._least, self._series = shortlist, 1 if carries else shortlist, self._engine.data.series
+        self._care, self._least, self._series = care, 1 if carries else care.least, self._engine.data.series
         self._solves = max(_LEAST_SOLVES, 0 if self._engine.fills_in else _SOLVE_WORK // self._engine.size)
-        self._rare = _RARE * float(self._hopes.traffic[self._affordable].max(initial=0.0))
+        self._busiest = float(self._hopes.traffic[self._affordable].max(initial=0.0))
+        self._rare = _RARE * self._busiest
 
     def choose(self) -> int | None:
         engine, planner, hopes, left = self._engine, self._planner, self._hopes, self._solves
         self._estimate(_Bar(*(_SAFETY * each for each in self._likely_best())))
         for turn in count():
-            chosen = self._shortlist(min(self._first * 4**turn, left))
+            chosen = self._shortlist(min(self._care.most * 4**turn, left))
             self._solve(chosen, exactly=False)
             left -= len(np.unique(self._series[chosen]))
             if not self._estimate(self._best()) and not (left and len(chosen)):
@@ -129,7 +141,7 @@ class _Step:
         if bar.cut > 0:  # this much is a bound: whoever would be cut off crosses the candidate now
             wanted &= hopes.traffic / self._price >= bar.cut * (1 - _ROUNDED)
         elif not self._cuts_win:
-            wanted &= hopes.traffic >= _RARE * self._rare
+            wanted &= hopes.traffic >= self._care.traffic * self._busiest
             if bar.gain > self._tie:
                 wanted &= hopes.before_estimate() / self._price >= bar.gain
         candidates, limits = (

@@ -8,6 +8,7 @@ On a trip table no one evader's cut is worth much, and every move is a pass over
 builds one plan, tries only the cuts that could pay, and spends the rest on screened swaps.
 
 Where evaders never stray, a short attempt at a proof comes first. Its relaxation sees what pays only together.
+Where they seldom stray, the plan that it finds as if they never did is one more start.
 """
 
 from itertools import count
@@ -17,27 +18,16 @@ import numpy as np
 from gpuint.algorithms import enumeration, greedy
 from gpuint.algorithms.betweenness import follow_paths
 from gpuint.algorithms.cuts import find_cuts
+from gpuint.algorithms.effort import Effort
 from gpuint.algorithms.planner import Found, Planner
-from gpuint.algorithms.proving import Attempt, filled, proof_of
+from gpuint.algorithms.proving import Attempt, filled, plan_if_sharp, proof_of
 from gpuint.algorithms.prune_and_order import prune_and_order, without
-from gpuint.algorithms.screened import choose_by_screening
-from gpuint.chain.arc_data import has_many_evaders
+from gpuint.algorithms.screened import choose_quickly
 from gpuint.common.errors import TooLargeError
 from gpuint.model.candidates import Plan
-from gpuint.model.problem import Problem
-from gpuint.solver.engine import Mode, problem_size
+from gpuint.solver.engine import Mode
 from gpuint.solver.score import Score
 
-_EXACT_START_ARCS = 100_000
-"""Up to here an exact step takes seconds."""
-_EXACT_TABLE_ARCS = 7_500
-"""Up to here Greedy takes under 25 plain evaluations of a trip table, and beyond it more than the rest of a search."""
-_EXACT_MOVE_ARCS = 3_000
-"""Up to here, and with few evaders, an exact step costs no more than a screened one."""
-_WORK, _MOST_STEPS, _STEPS_PER_MEMBER = 170_000, 250, 3
-"""Improving gets this many steps times their size, within these bounds: a few seconds on a small network."""
-_TABLE_EFFORT = {True: 0.7, False: 2.0}
-"""Rounds of swaps on a trip table, after a start by Greedy or by screening, for 20 to 30 plain evaluations in all."""
 _CUTS_TRIED, _CUTS_MOVED, _CUT_ROUNDS, _KICKS = 12, 3, 12, 60
 """They bound the work on cuts and kicks. `python -m benchmarks.quality` shows what the search reaches with them."""
 _NEARLY_PROVED = 0.02
@@ -46,7 +36,7 @@ _NEARLY_PROVED = 0.02
 
 def search(planner: Planner) -> Found:
     state = _Search(planner)
-    if state.exact_steps and enumeration.is_quick(planner):
+    if state.effort.exact_start and enumeration.is_quick(planner):
         return enumeration.enumerate_plans(planner)
     proof = proof_of(planner, only_quick=True)
     attempt = None if proof is None else proof.attempt()
@@ -60,20 +50,13 @@ def search(planner: Planner) -> Found:
     return Found(plan, max(min(bounds), planner.score(plan).value) if bounds else None)
 
 
-def steps_for(problem: Problem, members: float) -> float:
-    """How many steps a search spends on improving."""
-    least = members if has_many_evaders(problem) else _STEPS_PER_MEMBER * members
-    return max(least, min(_MOST_STEPS, _WORK / (problem_size(problem) + enumeration.STEP_OVERHEAD)))
-
-
 class _Search:
     def __init__(self, planner: Planner) -> None:
         self._planner, self._random = planner, np.random.default_rng(planner.options.seed)
         self.bound: float | None = None
-        arcs, self._table = len(planner.engine.arcs), planner.engine.data.many_evaders
-        self.exact_steps = arcs <= (_EXACT_TABLE_ARCS if self._table else _EXACT_START_ARCS) and self._exact_steps_fit()
-        exact_moves = self.exact_steps and (planner.engine.size if self._table else arcs) <= _EXACT_MOVE_ARCS
-        self._choose = greedy.choose_exactly if exact_moves else choose_by_screening
+        problem, self._table = planner.engine.problem, planner.engine.data.many_evaders
+        self.effort = Effort.of(problem, exact_fits=Effort.of(problem).exact_start and self._exact_steps_fit())
+        self._choose: greedy.Chooser = greedy.choose_exactly if self.effort.exact_moves else choose_quickly
         self._first, self._last = 0.0, np.inf
 
     def _exact_steps_fit(self) -> bool:
@@ -90,11 +73,11 @@ class _Search:
             planner.offer(plan)
         paths = follow_paths(planner, alone=False)
         planner.offer(paths)
-        if self.exact_steps:
+        if self.effort.exact_start:
             built = greedy.construct(planner, greedy.choose_exactly, "Greedy")
             self.bound = greedy.bound(planner, built)
         else:
-            built = greedy.construct(planner, choose_by_screening, "Screening")
+            built = greedy.construct(planner, choose_quickly, "Screening")
         if (
             attempt
             and attempt.bound
@@ -106,9 +89,11 @@ class _Search:
         if self._table:
             self._complete_a_cut(planner.best)
             starts.append(planner.best)
+        if attempt is None and (sharp := plan_if_sharp(planner)) is not None:
+            planner.offer(filled(planner, sharp))
+            starts.append(sharp)
         self._first = planner.work
-        members = max(map(len, starts)) * (_TABLE_EFFORT[self.exact_steps] if self._table else 1)
-        self._last = self._first + steps_for(planner.engine.problem, members)
+        self._last = self._first + self.effort.steps(max(map(len, starts)))
         for start in sorted(dict.fromkeys(starts), key=lambda plan: _merit(planner.score(plan)), reverse=True):
             self._improve(start)
         for _ in range(_KICKS):
@@ -160,10 +145,11 @@ class _Search:
 
     def _by_loss(self, plan: Plan, keep: Plan = ()) -> list[int]:
         planner, whole = self._planner, self._planner.score(plan)
-        loss = {}
-        for member in without(plan, *keep):
-            planner.monitor.check()
-            loss[member] = _rate(planner.score(without(plan, member)), whole, float(planner.price[member]))
+        members = without(plan, *keep)
+        scores = planner.scores([without(plan, member) for member in members], plan)
+        loss = {
+            each: _rate(rest, whole, float(planner.price[each])) for each, rest in zip(members, scores, strict=True)
+        }
         return sorted(loss, key=loss.__getitem__)
 
     def _cuts(self, plan: Plan, budget: float) -> list[Plan]:
@@ -175,11 +161,9 @@ class _Search:
             return find_cuts(planner.engine, planner.whole(plan), allowed, budget)[:_CUTS_TRIED]
 
         found = planner.recall(f"cuts {budget!r}", plan, find, work=3)
-        rate, now = {}, planner.score(plan)
-        for cut in map(tuple, found):
-            planner.monitor.check()
-            if planner.spent(cut) <= budget and planner.connected(plan + cut):
-                rate[cut] = _rate(now, planner.score(plan + cut), planner.spent(cut))
+        cuts = [cut for cut in map(tuple, found) if planner.spent(cut) <= budget and planner.connected(plan + cut)]
+        now, scores = planner.score(plan), planner.scores([plan + cut for cut in cuts], plan)
+        rate = {cut: _rate(now, score, planner.spent(cut)) for cut, score in zip(cuts, scores, strict=True)}
         return sorted(rate, key=rate.__getitem__, reverse=True)
 
     def _from_cuts(self) -> Plan:

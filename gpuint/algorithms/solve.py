@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuint.algorithms.betweenness import betweenness
+from gpuint.algorithms.effort import Effort
 from gpuint.algorithms.exact import choose_method, exact, with_bound
 from gpuint.algorithms.greedy import greedy
 from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries, Journal
@@ -14,7 +15,7 @@ from gpuint.algorithms.planner import Found, Options, Planner
 from gpuint.algorithms.record import make_result, values_are_lazy
 from gpuint.algorithms.result import Interrupted, Result
 from gpuint.algorithms.screened import screened
-from gpuint.algorithms.search import search, steps_for
+from gpuint.algorithms.search import search
 from gpuint.algorithms.time_limit import best_so_far, within_limit
 from gpuint.algorithms.u_turns import check_u_turns
 from gpuint.common import checks
@@ -128,7 +129,7 @@ def expected_steps(problem: Problem, budget: float, algorithm: str) -> float:
     sharp = all(is_sharp(each, problem.objective == "cost") for each in indexed_evaders(problem))
     if algorithm == "exact" and members >= 2 and not sharp:
         return np.inf
-    return members + steps_for(problem, members) * (algorithm in ("search", "exact"))
+    return members + Effort.of(problem).steps(members) * (algorithm in ("search", "exact"))
 
 
 def run(

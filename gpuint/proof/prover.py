@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -200,3 +201,13 @@ class Prover:
             self._gain_bound()
             self._tree = None
             self._cuts_first = False
+
+    def improve(self, plan: Plan, solves: int) -> Plan:
+        """That plan, or a better one from so many solves. What only a proof needs is left out."""
+        self._tried_alone = True
+        self.offer(plan)
+        for _ in islice(self.steps(), solves):
+            pass
+        if self._tree is not None:
+            self._tree.try_exchanges()
+        return self.plan

@@ -59,6 +59,7 @@ class Tree:
         self._open: list[_Node] = [_Node(-bound, 0, ())]
         self._now: _Node | None = None
         self._root: Point | None = None
+        self._latest: Point | None = None
         self.nodes = self._next_exchange = 0
 
     @property
@@ -85,7 +86,7 @@ class Tree:
         lp.enter(node.branches)
         while bounds[-1] > judge.cutoff() and len(bounds) <= _MOST_ROUNDS and (point := lp.solve()) is not None:
             bounds.append(min(bounds[-1], point.bound))
-            self._now = node._replace(rank=-bounds[-1])
+            self._now, self._latest = node._replace(rank=-bounds[-1]), point
             yield
             gap, whole = bounds[-1] - judge.cutoff(), not branching.is_split(point.x).any()
             if gap <= 0 or ((whole or len(bounds) % _ROUNDS_PER_PLAN == 0) and self._try_rounding(point)):
@@ -103,7 +104,7 @@ class Tree:
         self._root = self._root if node.branches else point
         if point is not None and bounds[-1] > judge.cutoff() and self.nodes >= self._next_exchange:
             self._next_exchange = self.nodes + min(_NODES_PER_EXCHANGE, 1 + self.nodes // 4)
-            self._try_exchanges(point)
+            self.try_exchanges()
         if self._root is not None:
             lp.fix(self._root, judge.cutoff())
         if bounds[-1] <= judge.cutoff():
@@ -127,10 +128,10 @@ class Tree:
         self.lp.forbid(barred)
         return True
 
-    def _try_exchanges(self, point: Point) -> None:
-        """Each plan that is offered shows new routes, by which the next is judged."""
+    def try_exchanges(self) -> None:
+        """Near the latest point. Each plan that is offered shows new routes, by which the next is judged."""
         for _ in range(_EXCHANGES):
-            plan = self.lp.plan_near(point, self._judge.cutoff())
+            plan = None if self._latest is None else self.lp.plan_near(self._latest, self._judge.cutoff())
             if plan is None or self._judge.offer(plan) is not None:
                 return
 

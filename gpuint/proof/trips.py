@@ -27,10 +27,14 @@ class Walks(NamedTuple):
     arc: Ints
 
 
+def minds_objective(each: IndexedEvader, by_cost: bool) -> bool:
+    """Whether it reacts, and prefers the routes that are worst for the objective."""
+    return each.evader.reactive and isinstance(each.evader.model, LeastRisk) != by_cost
+
+
 def is_sharp(each: IndexedEvader, by_cost: bool) -> bool:
-    """Whether it reacts, and takes only the routes that are worst for the objective."""
-    model = each.evader.model
-    return each.evader.reactive and getattr(model, "lam", 0) == math.inf and isinstance(model, LeastRisk) != by_cost
+    """Whether it takes only those."""
+    return minds_objective(each, by_cost) and getattr(each.evader.model, "lam", 0) == math.inf
 
 
 def fixed_routes(data: ArcData) -> tuple[Floats, Walks] | None:
