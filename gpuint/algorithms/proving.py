@@ -25,7 +25,9 @@ _MOST_TRIPS, _MOST_SIZE = 2_500, 300_000
 """Trips, and arcs times evaders, up to which those solves take a few seconds."""
 _SHARP_FROM = 10.0
 """From this lam times the penalty, an evader all but never crosses a checkpoint that it could go round."""
-_START_SOLVES = 40
+_SOLVES_PER_STEP = 2
+"""On a small network a solve of the program takes half as long as a step."""
+_START_SOLVES = 30
 """From a good plan, these bring the bound near that of the root, and show the routes by which plans are exchanged."""
 
 
@@ -135,8 +137,11 @@ def _prover_for(planner: Planner, trips: Trips) -> "Prover":
     return Prover(planner.engine.data, trips, *rules, planner.monitor.check)
 
 
-def plan_if_sharp(planner: Planner) -> Plan | None:
-    """For evaders that seldom stray: a good plan against ones that never do, if that is quick. Nothing is proved."""
+def plan_if_sharp(planner: Planner, steps: float) -> Plan | None:
+    """For evaders that seldom stray: a good plan against ones that never do, if that is quick. Nothing is proved.
+
+    It takes no longer than so many ``steps``, unless they are very few.
+    """
     engine = planner.engine
     few_trips = engine.size <= _MOST_SIZE and sum(len(each.sources) for each in engine.evaders) <= _MOST_TRIPS
     if not (few_trips and all(minds_objective(each, engine.by_cost) for each in engine.evaders)):
@@ -151,7 +156,7 @@ def plan_if_sharp(planner: Planner) -> Plan | None:
         fixed = fixed_routes(engine.data)
         assert fixed is not None  # all of them react
         prover = _prover_for(planner, Trips(engine.data, fixed, planner.monitor.check))
-        return list(prover.improve(tuple(sorted(planner.best)), _START_SOLVES))
+        return list(prover.improve(tuple(sorted(planner.best)), max(_START_SOLVES, int(_SOLVES_PER_STEP * steps))))
 
     plan = tuple(planner.recall(f"sharp {planner.options.budget!r} {planner.options.keep_connected}", (), find, 0))
     return plan if planner.connected(plan) else None

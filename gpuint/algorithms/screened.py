@@ -4,6 +4,7 @@ A step estimates each candidate whose hope from earlier steps reaches the likely
 then still does. It ends when no hope exceeds the best exact gain.
 """
 
+import sys
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -22,12 +23,13 @@ class _Care(NamedTuple):
     name: str  # in the journal
     least: int  # so many are always solved, unless hopes are carried
     most: int  # in the first round; each later one may solve four times as many
+    in_all: int  # in a step, beside the limit on its work
     traffic: float  # a candidate with less, as a share of the busiest's, is passed over
 
 
-_THOROUGH = _Care("screened", 64, 64, 1e-4)
+_THOROUGH = _Care("screened", 64, 64, sys.maxsize, 1e-4)
 """Against one evader on Porto, a winner has been 51st by hope."""
-_QUICK = _Care("quick", 16, 24, 0.03)
+_QUICK = _Care("quick", 16, 16, 16, 0.1)
 """For a search, which has other ways to a candidate that it has missed. On cities, winners had 0.15 or more."""
 _SOLVE_WORK, _LEAST_SOLVES = 24_000_000, 24
 """A step solves candidates until they times its size make this, a second or two; but at least three groups of lanes."""
@@ -85,6 +87,7 @@ class _Step:
         self._cuts_win = self._engine.by_cost and self._engine.can_cut and not planner.options.keep_connected
         self._care, self._least, self._series = care, 1 if carries else care.least, self._engine.data.series
         self._solves = max(_LEAST_SOLVES, 0 if self._engine.fills_in else _SOLVE_WORK // self._engine.size)
+        self._solves, self._rough = min(self._solves, care.in_all), carries  # only in a table are most pairs far apart
         self._busiest = float(self._hopes.traffic[self._affordable].max(initial=0.0))
         self._rare = _RARE * self._busiest
 
@@ -93,15 +96,15 @@ class _Step:
         self._estimate(_Bar(*(_SAFETY * each for each in self._likely_best())))
         for turn in count():
             chosen = self._shortlist(min(self._care.most * 4**turn, left))
-            self._solve(chosen, exactly=False)
+            self._solve(chosen, exactly=not self._rough)
             left -= len(np.unique(self._series[chosen]))
             if not self._estimate(self._best()) and not (left and len(chosen)):
                 break
             if not left:  # it has just turned out that these could win, so they have had no chance
-                self._solve(self._shortlist(_LEAST_SOLVES, hopeful=False), exactly=False)
+                self._solve(self._shortlist(_LEAST_SOLVES, hopeful=False), exactly=not self._rough)
                 break
         solved, leaders = np.flatnonzero(hopes.solved), self._leaders()
-        if len(np.unique(self._series[leaders])) > 1:
+        if self._rough and len(np.unique(self._series[leaders])) > 1:
             self._solve(leaders, exactly=True)
         position = planner.pick(self._plan, solved, hopes.gains.select(solved), per_price=self._per_price)
         if position is None:
@@ -109,7 +112,9 @@ class _Step:
         winner = int(solved[position])
         if planner.affordable((*self._plan, winner)).any():
             engine.crossings(planner.whole((*self._plan, winner)))  # the next step needs them, and they bring the score
-        if agrees(planner, self._plan, winner, hopes.gains.cut[winner], hopes.gains.total[winner], doubt=_DOUBT):
+        if agrees(
+            planner, self._plan, winner, hopes.gains.cut[winner], hopes.gains.total[winner], doubt=_DOUBT * self._rough
+        ):
             return winner
         self._solve(solved, exactly=True)  # a rare visit can lead into a trap that the candidate makes
         return confirmed_winner(planner, self._plan, solved, hopes.gains.select(solved), self._per_price)

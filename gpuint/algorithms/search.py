@@ -36,7 +36,7 @@ _NEARLY_PROVED = 0.02
 
 def search(planner: Planner) -> Found:
     state = _Search(planner)
-    if state.effort.exact_start and enumeration.is_quick(planner):
+    if "greedy" in state.effort.starts and enumeration.is_quick(planner):
         return enumeration.enumerate_plans(planner)
     proof = proof_of(planner, only_quick=True)
     attempt = None if proof is None else proof.attempt()
@@ -55,7 +55,7 @@ class _Search:
         self._planner, self._random = planner, np.random.default_rng(planner.options.seed)
         self.bound: float | None = None
         problem, self._table = planner.engine.problem, planner.engine.data.many_evaders
-        self.effort = Effort.of(problem, exact_fits=Effort.of(problem).exact_start and self._exact_steps_fit())
+        self.effort = Effort.of(problem, exact_fits="greedy" in Effort.of(problem).starts and self._exact_steps_fit())
         self._choose: greedy.Chooser = greedy.choose_exactly if self.effort.exact_moves else choose_quickly
         self._first, self._last = 0.0, np.inf
 
@@ -73,11 +73,12 @@ class _Search:
             planner.offer(plan)
         paths = follow_paths(planner, alone=False)
         planner.offer(paths)
-        if self.effort.exact_start:
-            built = greedy.construct(planner, greedy.choose_exactly, "Greedy")
-            self.bound = greedy.bound(planner, built)
-        else:
-            built = greedy.construct(planner, choose_quickly, "Screening")
+        built = []
+        if "greedy" in self.effort.starts:
+            built.append(greedy.construct(planner, greedy.choose_exactly, "Greedy"))
+            self.bound = greedy.bound(planner, built[0])
+        if "screened" in self.effort.starts:
+            built.append(greedy.construct(planner, choose_quickly, "Screening"))
         if (
             attempt
             and attempt.bound
@@ -85,11 +86,16 @@ class _Search:
             >= attempt.bound
         ):
             return
-        starts = [planner.trim(built), paths, *taught, *([] if self._table else [self._from_cuts()])]
+        starts = [
+            *map(planner.trim, built),
+            paths,
+            *taught,
+            *([self._from_cuts()] if "cuts" in self.effort.starts else []),
+        ]
         if self._table:
             self._complete_a_cut(planner.best)
             starts.append(planner.best)
-        if attempt is None and (sharp := plan_if_sharp(planner)) is not None:
+        if attempt is None and (sharp := plan_if_sharp(planner, self.effort.steps(len(planner.best)))) is not None:
             planner.offer(filled(planner, sharp))
             starts.append(sharp)
         self._first = planner.work
@@ -133,14 +139,15 @@ class _Search:
             plan = moved
 
     def _swap(self, plan: Plan) -> Plan:
-        """Replace one member at a time, the least missed first, until a whole round changes nothing."""
-        waiting = self._by_loss(plan)
-        while waiting and self._going():
+        """Replace one member at a time, the least missed first, until a round or a third of the steps changes nothing."""
+        waiting, failed = self._by_loss(plan), 0
+        while waiting and failed < (self._last - self._first) / 3 and self._going():
+            failed += 1
             member = waiting.pop(0)
             changed = self._fill(without(plan, member))
             if self._planner.better(changed, plan):
                 waiting += [other for other in plan if other not in (member, *waiting)]
-                plan = changed
+                plan, failed = changed, 0
         return plan
 
     def _by_loss(self, plan: Plan, keep: Plan = ()) -> list[int]:
