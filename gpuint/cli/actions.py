@@ -114,10 +114,9 @@ def demo(lam: float, budget: int, seed: int, machine: MachineFlags, output: Outp
     outputs.check(output, problem)
     rivals = () if output.json else ("greedy", "betweenness")  # only the text mentions them
     with shown_progress("Preparing") as progress:
-        best, *others = (
-            gpuint.solve(problem, budget, algorithm, progress=progress, **vars(machine))
-            for algorithm in ("search", *rivals)
-        )
+        best = gpuint.solve(problem, budget, progress=progress, **vars(machine))
+        loaded = vars(machine) | {"backend": best.backend}
+        others = [gpuint.solve(problem, budget, algorithm, progress=progress, **loaded) for algorithm in rivals]
     outputs.deliver(output, problem, best, shown=False)
     if not output.json:
         answer(f"The paper's grid: 100 nodes, 420 edges, and two evaders with lam {lam:g}.")

@@ -12,7 +12,7 @@ from gpuint.common.errors import InputError
 def number(value: Any, name: str, *, positive: bool = False, infinite: bool = False) -> float:
     """``value`` as a float that is at least 0."""
     result = math.nan
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+    if isinstance(value, (float, numbers.Real)) and not isinstance(value, bool):
         try:
             result = float(value)
         except OverflowError:

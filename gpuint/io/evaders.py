@@ -73,8 +73,11 @@ class Sketch(NamedTuple):
                 raise InputError(f"reactive must be true or false, not {self.reactive!r}.")
             chosen, labels = self._model(network, model, lam), topology(network).labels
             shares: dict[Any, float] = defaultdict(float)
-            for label, share in Evader(self.sources, None, chosen).sources.items():
-                shares[label if isinstance(label, Near) else labels[labels.index(label, "source")]] += share
+            given = Evader(self.sources, None, chosen).sources
+            named = [label for label in given if not isinstance(label, Near)]
+            own = dict(zip(named, labels.array[labels.indices(named, "source")].tolist(), strict=True))
+            for label, share in given.items():
+                shares[own.get(label, label)] += share
             target = self.target if isinstance(self.target, Near) else labels[labels.index(self.target, "target")]
             return Evader(shares, target, chosen, self.weight, reactive if self.reactive is None else self.reactive)
         except InputError as error:

@@ -6,9 +6,11 @@ import re
 from gpuint.common.errors import InputError
 from gpuint.io.text import excerpt
 
+_INTEGER = re.compile(r"[+-]?[0-9]{1,18}").fullmatch
+
 
 def integer(text: str, where: str) -> int:
-    if not re.fullmatch(r"[+-]?[0-9]{1,18}", text):
+    if not _INTEGER(text):
         raise InputError(f"{where}: {excerpt(text)} is not a whole number of up to 18 digits. Correct it.")
     return int(text)
 

@@ -58,6 +58,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
+        kinds = set(map(type, value))
+        if kinds <= {int, str} or (kinds == {float} and math.isfinite(sum(value))):  # as most of a trip table's are
+            return list(value)
         return [plain(item) for item in value]
     if hasattr(value, "tolist"):
         return plain(value.tolist())

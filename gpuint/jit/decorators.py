@@ -45,17 +45,25 @@ class Kernel:
         return bool(self._dispatcher.signatures or (folder and any(Path(folder).glob(f"*.{self._file_name}-*.nbi"))))
 
 
+@functools.cache
+def _announce() -> None:
+    notify("Compiling the CPU kernels. That takes up to a minute, and is kept for later runs.")
+
+
 def _forgive(cache: Any) -> None:
-    """A full disk or a damaged file costs only the time to compile again."""
+    """A full disk or a damaged file costs only the time to compile again. The first such wait is announced."""
     load, save = cache.load_overload, cache.save_overload
 
     def load_or_forget(*arguments: Any) -> Any:
         try:
-            return load(*arguments)
+            found = load(*arguments)
         except Exception:  # unpickling fails in many ways
+            found = None
             with suppress(OSError):
                 cache.flush()
-            return None
+        if found is None:
+            _announce()
+        return found
 
     def save_or_say(*arguments: Any) -> None:
         try:

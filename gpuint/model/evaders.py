@@ -110,6 +110,14 @@ class Evader(Immutable):
 
 
 def _distribution(sources: Any) -> dict[Any, float]:
+    if (
+        isinstance(sources, dict)
+        and set(map(type, sources)) <= {int, str}
+        and set(map(type, sources.values())) == {float}
+    ):
+        total = sum(sources.values())  # as a trip table gives them, by the hundred thousand
+        if 0 < total < math.inf and min(sources.values()) > 0:
+            return {label: share / total for label, share in sources.items()}
     if hasattr(sources, "items"):
         pairs = list(sources.items())
     elif isinstance(sources, Iterable) and not isinstance(sources, str | bytes):

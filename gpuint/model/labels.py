@@ -126,6 +126,14 @@ class Labels:
             raise InputError(f"The {role} {label!r} is not in the network. The nearest labels are {nearest}.")
         return node
 
+    def indices(self, labels: list[Any], role: str = "node") -> Ints:
+        """``index`` of each."""
+        if self._sorted and set(map(type, labels)) == {int} and -(2**63) <= min(labels) <= max(labels) < 2**63:
+            nodes = np.minimum(np.searchsorted(self.array, given := np.array(labels)), len(self.array) - 1)
+            if (self.array[nodes] == given).all():
+                return nodes
+        return np.array([self.index(label, role) for label in labels], np.int64)
+
     def _nearest(self, label: Any) -> list[Any]:
         text = str(label).casefold()
         if self.array.dtype != object and re.fullmatch(r"-?[0-9]{1,18}", text):

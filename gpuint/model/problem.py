@@ -292,7 +292,9 @@ def _snapped(network: BaseNetwork, evaders: tuple[Evader, ...], turns: BaseTurns
     snapper, labels = Snapper(network), topology(network).labels
 
     def snapped(old: Evader) -> Evader:
-        if not isinstance(old, Evader) or not any(isinstance(each, Near) for each in (old.target, *old.sources)):
+        if not isinstance(old, Evader) or not any(
+            issubclass(kind, Near) for kind in set(map(type, (old.target, *old.sources)))
+        ):
             return old
         *places, end = (each if isinstance(each, Near) else labels.index(each) for each in (*old.sources, old.target))
         reaching = partial(can_reach, network, by_risk=isinstance(old.model, LeastRisk), turns=turns)
@@ -320,7 +322,7 @@ def _indexed(network: BaseNetwork, evaders: tuple[Evader, ...], turns: BaseTurns
     indexed = []
     for evader in evaders:
         target = topology(network).labels.index(evader.target, "target")
-        listed = np.array([topology(network).labels.index(label, "source") for label in evader.sources], np.int64)
+        listed = topology(network).labels.indices(list(evader.sources), "source")
         sources, position = np.unique(listed, return_inverse=True)
         shares = np.bincount(position, list(evader.sources.values()))
         _check_route(network, evader, sources, target)

@@ -1,7 +1,14 @@
-"""Passes over an OpenStreetMap file. What they keep grows with the roads, and not with the extract."""
+"""Passes over an OpenStreetMap file. What they keep grows with the roads, and not with the extract.
 
+Handing an object to Python takes osmium ten times as long as writing it. So it writes what is wanted to a temporary
+file in OPL, its format with a line for each object, and that is read in blocks.
+"""
+
+import re
+import tempfile
 from array import array
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,8 +27,10 @@ KEPT_TAGS = (
 )
 _BLOCK_BITS, _BLOCKS_AT_ONCE = 25, 48
 """Osmium's filter takes 4 MB for each block of ids that it has any of: 1.5 GB for a real town. 48 make 200 MB."""
-_SMALL_BYTES = 2_000_000
-"""Python looks at every node of such a file in less time than the filters take to set up."""
+_SMALL_BYTES = 8_000_000
+"""All nodes of such a file are read in less time than the filters take to set up."""
+_BLOCK_BYTES = 1 << 22
+_ESCAPED = re.compile("%([0-9a-f]+)%")
 
 
 class Ways(NamedTuple):
@@ -48,57 +57,101 @@ class OsmFile:
             "pbf" if b"OSMHeader" in start or (path.suffix.lower() == ".pbf" and not packing) else "osm" + packing
         )
 
-    def _objects(self, kinds: Any, *filters: Any) -> Iterator[Any]:
-        objects = self._osmium.FileProcessor(self._osmium.io.File(str(self._path.resolve()), self._format), kinds)
-        for each in filters:
-            objects = objects.with_filter(each)
-        try:
-            yield from objects
-        except (RuntimeError, ValueError, OverflowError, self._osmium.InvalidLocationError) as error:
-            raise InputError(
-                f"{self._path} is truncated, damaged or no OpenStreetMap file ({str(error)[:200]}). Download it again."
-            ) from None
+    def _blocks(self, kinds: Any, *filters: Any) -> Iterator[str]:
+        """Whole lines. An object's fields are its id, version, visibility, tags, and nodes, members or position."""
+        io = self._osmium.io
+        with tempfile.TemporaryDirectory(prefix="gpuint") as folder:
+            copy = Path(folder) / "objects.opl"
+            try:
+                with (
+                    io.Reader(io.File(str(self._path.resolve()), self._format), kinds) as reader,
+                    self._osmium.SimpleWriter(io.File(str(copy), "opl,add_metadata=version")) as writer,
+                ):
+                    self._osmium.apply(reader, *filters, writer)
+            except (RuntimeError, ValueError, IndexError, OverflowError, self._osmium.InvalidLocationError) as error:
+                raise InputError(
+                    f"Cannot write to {Path(folder).parent} while reading {self._path} ({error}). Make room there, or "
+                    "name another folder in TMPDIR."
+                    if str(error).startswith(("Write failed", "Close failed"))
+                    else f"{self._path} is truncated, damaged or no OpenStreetMap file ({str(error)[:200]}). "
+                    "Download it again."
+                ) from None
+            with copy.open(encoding="utf-8", newline="\n") as file:
+                while block := file.read(_BLOCK_BYTES) + file.readline():
+                    yield block
 
     def ways(self, mode: str, *, restrictions: bool) -> tuple[Ways, list[Restriction]]:
         osmium, found = self._osmium, []
         ways = Ways._make((*(array(kind) for kind in "qqqBd"), {key: ({"": 0}, array("i")) for key in KEPT_TAGS}))
         kinds = osmium.osm.WAY | osmium.osm.RELATION if restrictions else osmium.osm.WAY
-        for item in self._objects(kinds, osmium.filter.KeyFilter("highway").enable_for(osmium.osm.WAY)):
-            tags = dict(item.tags)
-            if item.is_relation():
-                found += [_restriction(item, kind)] if (kind := restriction_of(tags, mode)) else []
-            elif item.visible and (way := way_of(tags, mode)) != Way.CLOSED:
-                (ahead, guessed), (back, _) = speed_of(tags, mode, "forward"), speed_of(tags, mode, "backward")
-                ways.ids.append(item.id)
-                ways.sizes.append(len(item.nodes))
-                ways.nodes.extend([node.ref for node in item.nodes])
-                ways.way.append(way)
-                ways.speeds.extend((ahead, back, guessed))
-                for key, (known, rows) in ways.tags.items():
-                    rows.append(known.setdefault(tags.get(key, ""), len(known)))
+
+        @lru_cache(maxsize=4096)
+        def traffic(*pairs: tuple[str, str]) -> tuple[Way, tuple[float, ...]]:
+            if (way := way_of(tags := dict(pairs), mode)) == Way.CLOSED:
+                return way, ()
+            (ahead, guessed), (back, _) = speed_of(tags, mode, "forward"), speed_of(tags, mode, "backward")
+            return way, (ahead, back, guessed)
+
+        for block in self._blocks(kinds, osmium.filter.KeyFilter("highway").enable_for(osmium.osm.WAY)):
+            nodes, kept = [], []
+            for line in block.split("\n")[:-1]:
+                own, _, visible, listed, parts = line.split(" ")
+                tags = _tags(listed[1:])
+                if own[0] == "r":
+                    found += [_restriction(parts[1:], kind)] if (kind := restriction_of(tags, mode)) else []
+                    continue
+                way, speeds = traffic(*(pair for pair in tags.items() if pair[0] != "name"))  # most then repeat
+                if visible == "dV" and way != Way.CLOSED:
+                    ways.ids.append(int(own[1:]))
+                    ways.sizes.append(parts.count("n"))
+                    ways.way.append(way)
+                    ways.speeds.extend(speeds)
+                    nodes.append(parts)
+                    kept.append(tags)
+            ways.nodes.extend(map(int, re.findall(r"n(-?\d+)", "".join(nodes))))
+            for key, (known, rows) in ways.tags.items():
+                rows.extend([known.setdefault(tags.get(key, ""), len(known)) for tags in kept])
         return ways, found
 
     def positions(self, wanted: Ints) -> Floats:
         """Of the nodes with these ids, in ascending order; NaN for those that the file lacks."""
         osmium, blocks = self._osmium, np.unique(wanted >> _BLOCK_BITS, return_inverse=True)[1] // _BLOCKS_AT_ONCE
-        ids, xy = array("q"), array("d")
+        result = np.full((len(wanted), 2), np.nan)
         small, slow = self._path.stat().st_size < _SMALL_BYTES, self._format != "pbf" and blocks[-1] > 0
         for part in [None] if small or slow or wanted[0] < 0 else range(blocks[-1] + 1):
-            own = set(wanted.tolist()) if part is None else None
             filters = [] if part is None else [osmium.filter.IdFilter(wanted[blocks == part].tolist())]
-            for node in self._objects(osmium.osm.NODE, *filters):
-                if (own is None or node.id in own) and (place := node.location).valid():
-                    ids.append(node.id)
-                    xy.extend((place.lon, place.lat))
+            for block in self._blocks(osmium.osm.NODE, *filters):
+                ids, xy = _positions(block)
+                place = np.minimum(np.searchsorted(wanted, ids), len(wanted) - 1)
+                asked = (wanted[place] == ids) & (np.abs(xy) <= (180, 90)).all(axis=1)
+                result[place[asked]] = xy[asked]
             del filters
-        result, place = np.full((len(wanted), 2), np.nan), np.minimum(np.searchsorted(wanted, ids), len(wanted) - 1)
-        asked = wanted[place] == np.asarray(ids)
-        result[place[asked]] = np.reshape(xy, (-1, 2))[asked]
         return result
 
 
-def _restriction(relation: Any, kind: str) -> Restriction:
-    members = [(each.role, each.type, each.ref) for each in relation.members]
+def _positions(block: str) -> tuple[Ints, Floats]:
+    """NaN for a node that has none."""
+    words = block.replace(" x y\n", " xnan ynan\n").replace("\n", " ").split(" ")[:-1]
+    ids, x, y = ([word[1:] for word in words[field::6]] for field in (0, 4, 5))
+    return np.array(ids, np.int64), np.array([x, y], np.float64).T
+
+
+def _plain(text: str) -> str:
+    return _ESCAPED.sub(lambda found: chr(int(found[1], 16)), text) if "%" in text else text
+
+
+@lru_cache(maxsize=4096)
+def _pair(text: str) -> tuple[str, str]:
+    key, _, value = text.partition("=")
+    return _plain(key), _plain(value)
+
+
+def _tags(listed: str) -> dict[str, str]:
+    return dict(map(_pair, listed.split(","))) if listed else {}
+
+
+def _restriction(listed: str, kind: str) -> Restriction:
+    members = [(_plain(role), own[0], int(own[1:])) for own, role in re.findall(r"(\w-?\d+)@([^,]*)", listed)]
     before, after = ([ref for role, what, ref in members if (role, what) == (side, "w")] for side in ("from", "to"))
     via = [ref if what == "n" else None for role, what, ref in members if role == "via"]
     return Restriction(kind == "only", before, via[0] if len(via) == 1 else None, after)
