@@ -37,7 +37,7 @@ def _finite(values: Floats) -> Floats:
 
 
 class System:
-    """The chains of walks that go on after each arc with probability ``keep``. What it solves is noted in ``solved``."""
+    """The chains of walks that go on after each arc with probability ``keep``. Solutions are noted in ``solved``."""
 
     def __init__(
         self,

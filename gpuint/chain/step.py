@@ -31,7 +31,7 @@ concerned, times the size of what is rounded: the values to go there, and how fa
 """
 
 NEGLECTED = 1e-10
-"""The ``tolerance`` of exact gains: a tenth of what is promised. It is met by a bound, about 100 times the true error."""
+"""The ``tolerance`` of exact gains: a tenth of what is promised. The bound is some 100 times the true error."""
 
 AMPLIFICATION = 1e7
 """How far a low-rank solve may magnify its input before its error estimate itself is in doubt."""

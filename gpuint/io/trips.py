@@ -82,7 +82,8 @@ def _places(demand: Demand, network: BaseNetwork) -> dict[Any, Place]:
     places: dict[Any, Place] = {}
     for row, (origin, destination, flow) in enumerate(demand.trips):
         try:
-            checks.number(flow, "The demand")
+            if not 0 <= flow < math.inf:
+                checks.number(flow, "The demand")
             for label in (origin, destination) if flow else ():
                 if label not in places:
                     places[label] = _zone(label, network, zones) if demand.between == "zones" else _node(label, network)

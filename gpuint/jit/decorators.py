@@ -52,7 +52,8 @@ def _announce() -> None:
 
 def _forgive(cache: Any) -> None:
     """A full disk or a damaged file costs only the time to compile again. The first such wait is announced."""
-    load, save = cache.load_overload, cache.save_overload
+    # The public method first imports all that Numba can compile, for a third of a second; loading needs none of it.
+    load, save = getattr(cache, "_load_overload", cache.load_overload), cache.save_overload
 
     def load_or_forget(*arguments: Any) -> Any:
         try:

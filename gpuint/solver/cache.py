@@ -38,7 +38,7 @@ class Cache:
 
     @contextmanager
     def borrow(self, topic: Hashable, batch: Hashable, make: Callable[[list[Item]], Item]) -> Iterator[Item]:
-        """``make`` gets the batch's other items. Items grow as their parts are computed, so each is weighed after use."""
+        """``make`` gets the batch's other items. An item grows as its parts are computed, so it is weighed last."""
         with self._lock:
             items = self._batches[batch]
             (item, size), others = items.pop(topic, (None, 0)), [each for each, _ in items.values()]

@@ -25,7 +25,7 @@ _BATCHES_PER_THREAD = 4
 _SHARED_ABOVE_ARCS = 8_000
 """On a smaller network, threads that share an evader lose more in waiting for each other than uneven batches do."""
 _SPARE_FOR_CACHE = 0.5
-"""The cache may take this share of the memory that a pass leaves. The rest is for factors, and for what is miscounted."""
+"""The cache may take this share of the memory that a pass leaves. The rest is for factors and kept workspaces."""
 
 
 class Runner(Protocol):

@@ -19,6 +19,9 @@ from gpuint.solver.batching import Span, Sums, pairwise_sum, weighted_sum
 from gpuint.solver.cache import Cache
 from gpuint.solver.wanted_pairs import Limits, wanted_pairs
 
+_THREADS_ABOVE_ARCS = 50_000
+"""Summed over the chains to score. With fewer, threads only queue for the GIL."""
+
 
 class Task(NamedTuple):
     compute: Callable[["Job"], Sums]  # one of the functions below
@@ -80,8 +83,9 @@ def scores(job: Job) -> Sums:
     # One that does not react is solved another way if its plan removes an arc, so its plans are kept apart.
     lanes = plans.lanes if batch.reacts and not batch.acyclic else 1
     fitting = len(batch) + job.room // job.evader_bytes
-    size = max(len(batch), min(lanes, fitting, -(-found[0].size // job.threads)))
-    threads = min(job.threads, fitting // size)
+    threads = job.threads if found[0].size * len(batch.arcs) > _THREADS_ABOVE_ARCS else 1
+    size = max(len(batch), min(lanes, fitting, -(-found[0].size // threads)))
+    threads = min(threads, fitting // size)
 
     def solve(_: int, first: int) -> None:
         plan, evader = np.divmod(np.arange(first, min(first + size, found[0].size)), len(batch))

@@ -78,7 +78,7 @@ def test_no_bit_depends_on_threads_or_batches(quick, monkeypatch):
     for threads, arcs in ((1, 10**9), (2, 1), (3, 3000), (64, 1), (7, 10**9)):
         monkeypatch.setattr(runner, "_LEAST_BATCH_ARCS", arcs)
         solver = Solver(problem, quick, threads=threads)
-        few = engine_of(solver).gains((3,), np.arange(4, 40), Mode.REFACTOR, negligible=1e-12)
+        few = engine_of(solver).gains((3,), np.arange(4, 40), Mode.REFACTOR, tolerance=1e-6)
         parts = [[solver.value([3])], solver.gains([3]), solver.visits([3]), solver.betweenness([3]), *few]
         found.append(np.concatenate(parts).tobytes())
     assert len(set(found)) == 1
@@ -110,7 +110,7 @@ def test_a_full_cache_keeps_the_first_batches_of_the_latest_plan():
 
     def visit(plan):
         for batch in range(4):
-            with cache.borrow(plan, batch, lambda batch=batch: made.append((plan, batch)) or np.zeros(100, np.int8)):
+            with cache.borrow(plan, batch, lambda _, batch=batch: made.append((plan, batch)) or np.zeros(100, np.int8)):
                 pass
 
     for plan in "aab":

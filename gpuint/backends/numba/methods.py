@@ -102,9 +102,12 @@ class Methods:
     @contextmanager
     def borrow(self, threads: int) -> Iterator[tuple[Factored, list[SolveWorkspace]]]:
         """For the threads at work on one evader."""
-        with self._factors.borrow(self._new_factor) as (factored,):
-            with self._workspaces.borrow(self._new_workspace, threads) as workspaces:
-                yield factored, workspaces
+        factors, workspaces = (
+            self._factors.borrow(self._new_factor),
+            self._workspaces.borrow(self._new_workspace, threads),
+        )
+        with factors as (factored,), workspaces as own:
+            yield factored, own
 
 
 def labels_pay(symbolic: Symbolic, asked: int) -> bool:

@@ -106,9 +106,9 @@ class OsmFile:
                     ways.sizes.append(parts.count("n"))
                     ways.way.append(way)
                     ways.speeds.extend(speeds)
-                    nodes.append(parts)
+                    nodes.append(parts[1:])
                     kept.append(tags)
-            ways.nodes.extend(map(int, re.findall(r"n(-?\d+)", "".join(nodes))))
+            ways.nodes.extend(map(int, "".join(nodes).replace(",", "").split("n")[1:]))
             for key, (known, rows) in ways.tags.items():
                 rows.extend([known.setdefault(tags.get(key, ""), len(known)) for tags in kept])
         return ways, found
@@ -131,9 +131,10 @@ class OsmFile:
 
 def _positions(block: str) -> tuple[Ints, Floats]:
     """NaN for a node that has none."""
-    words = block.replace(" x y\n", " xnan ynan\n").replace("\n", " ").split(" ")[:-1]
-    ids, x, y = ([word[1:] for word in words[field::6]] for field in (0, 4, 5))
-    return np.array(ids, np.int64), np.array([x, y], np.float64).T
+    text = block.replace(" x y\n", " xnan ynan\n").replace(" x", " ").replace(" y", " ").replace("\nn", "\n")[1:]
+    kinds = [("id", np.int64), ("xy", np.float64, 2)]
+    table = np.loadtxt(text.split("\n"), kinds, comments=None, delimiter=" ", usecols=(0, 4, 5), ndmin=1)
+    return table["id"], table["xy"]
 
 
 def _plain(text: str) -> str:
