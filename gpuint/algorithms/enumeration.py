@@ -57,7 +57,7 @@ def enumerate_plans(planner: Planner) -> Found:
         best = planner.recall(name, (first,), lambda: _best_from(planner, first))  # noqa: B023
         planner.offer(tuple(best))
     plan = prune_and_order(planner, planner.best)
-    return Found(plan, planner.score(plan).value, 0.0)
+    return Found(plan, planner.own_score(plan).value, 0.0)
 
 
 def _best_from(planner: Planner, first: int) -> Plan:

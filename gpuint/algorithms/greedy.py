@@ -118,4 +118,4 @@ def bound(planner: Planner, plan: Plan) -> float | None:
         for rate, price in _step(planner, plan[:size], True)["leaders"]:
             total, left = total + rate * min(price, left), left - min(price, left)
         best = min(best, total + rate * left)
-    return max(best, planner.score(plan).value)
+    return max(best, planner.own_score(plan).value)

@@ -1,9 +1,9 @@
 """What screening knows of each candidate, and the *hope* that follows: an optimistic guess at its gain, and no bound.
 
-The first-order gain includes the rerouting but holds the visits fixed, and so errs in two ways. It counts one
-rerouting at every node along the old route, which overrates hundreds of candidates; each is therefore discounted by
-how far it was overrated when it was last solved. And it misses that a diverted evader may come back and be diverted
-again, which can double a gain; so there is an allowance for every crossing.
+An estimate includes the rerouting but does not follow the evader along its new route, and so errs in two ways. It
+overrates some candidates step after step; each is therefore discounted by how far it was overrated when it was last
+solved. And it misses that a diverted evader may stray further, or come back and be diverted again, which can treble a
+gain; so there is an allowance for every crossing.
 
 An old gain can also double with no change in the candidate's own traffic, when the way round it has been interdicted.
 That shows in the traffic nearby.
@@ -40,13 +40,13 @@ class Hopes:
 
     def __init__(self, data: ArcData, traffic: Floats, carried: dict[str, Any] | None) -> None:
         self.traffic, self._rise_counts, carried = traffic, data.problem.objective == "cost", carried or {}
-        self.gains = Gains.zeros(len(traffic))  # of first order where estimated in this step, and exact where solved
+        self.gains = Gains.zeros(len(traffic))  # as estimated in this step, or exact where solved
         self.estimated, self.solved = np.zeros((2, len(traffic)), bool)
-        self._first_order = np.zeros(len(traffic))
+        self._guess = np.zeros(len(traffic))
         self._past = np.zeros((9, len(traffic)))
         # As of when it was last estimated: its traffic, the share that it cut off, and the likeliest gain.
         self._last_traffic, self._last_cut, self.likely = self._past[:3]
-        # As of when it was last solved: its gain, or inf if never; and its first-order gain, rise and traffic.
+        # As of when it was last solved: its gain, or inf if never; and its estimate, rise and traffic.
         self._exact, self._then = self._past[3], self._past[4:7]
         self._exact[:] = np.inf
         if carried:
@@ -57,15 +57,15 @@ class Hopes:
         if carried:
             self._nearby += _largest_nearby(data, np.abs(traffic - before) * (before > 0))
         before[:] = traffic
-        # What a crossing has been worth: usually, at most, and at most beyond the first order.
+        # What a crossing has been worth: usually, at most, and at most beyond the estimate.
         self._usual, self._most, self._beyond = carried.get("per_crossing", (0.0, 0.0, 0.0))
 
     def _estimate(self) -> Floats:
-        return np.maximum(self._first_order, self.gains.rise) if self._rise_counts else self._first_order
+        return np.maximum(self._guess, self.gains.rise) if self._rise_counts else self._guess
 
     def _change(self) -> Floats:
         """How far the signs of its gain have moved since a candidate was solved."""
-        now = self._first_order, self.gains.rise, self.traffic
+        now = self._guess, self.gains.rise, self.traffic
         scale = np.array([1.0, self._rise_counts, self._usual])[:, None]
         return (scale * np.abs(now - self._then)).max(axis=0)
 
@@ -105,13 +105,13 @@ class Hopes:
         """A low guess at each candidate's share cut off and gain; 0 where there is none."""
         kept = np.minimum(1.0, self.traffic / np.where(self._last_traffic > 0, self._last_traffic, np.inf))
         gain = np.where(self.estimated, self._exact - self._change(), np.minimum(self._exact, self.likely) * kept)
-        gain = np.where(self._exact < np.inf, gain, np.minimum(self._first_order, self.gains.rise) * self._rise_counts)
+        gain = np.where(self._exact < np.inf, gain, np.minimum(self._guess, self.gains.rise) * self._rise_counts)
         return self._last_cut * kept, gain
 
     def note_estimates(self, candidates: Ints, found: Gains) -> None:
         for known, new in zip(self.gains, found, strict=True):
             known[candidates] = new
-        self.estimated[candidates], self._first_order[candidates] = True, found.total
+        self.estimated[candidates], self._guess[candidates] = True, found.total
         self._last_traffic[candidates], self._last_cut[candidates] = self.traffic[candidates], found.cut
         self._nearby[candidates] = 0.0
         self.likely[candidates] = self._from_exact(1.0, self._estimate())[candidates]
@@ -119,7 +119,7 @@ class Hopes:
     def note_exact(self, candidates: Ints, found: Gains, permitted: Bools) -> None:
         self.solved[candidates], self.gains.cut[candidates], self._last_cut[candidates] = True, found.cut, found.cut
         self.gains.total[candidates] = self._exact[candidates] = self.likely[candidates] = found.total
-        self._then[:, candidates] = self._first_order[candidates], self.gains.rise[candidates], self.traffic[candidates]
+        self._then[:, candidates] = self._guess[candidates], self.gains.rise[candidates], self.traffic[candidates]
         gain = np.where(self.solved & permitted & (self.traffic > 0), self.gains.total, 0.0)
         leading, usual = self._worth(gain)
         if len(leading):

@@ -55,6 +55,7 @@ class Planner:
         self.carried: Any = None  # what the last screened step handed on
         self.kept: dict[str, Any] = {}  # what an algorithm has built for this budget
         self._asked: set[str] = set()
+        self._compared: dict[frozenset[int], Score] = {}
         self.work = 0.0  # in steps; it counts replayed decisions too, so a resumed search takes the same course
         self._cheapest, self._dearest = float(self.price.min()), float(self.price.max())
 
@@ -115,15 +116,25 @@ class Planner:
             + (f" {room!r}" if room < self._dearest else "")
         )
 
-    def score(self, plan: Plan) -> Score:
+    def own_score(self, plan: Plan) -> Score:
+        """From a solve of this plan alone. Results give these, so their last bits do not depend on the search."""
         cut, total = self.recall("score", plan, lambda: self.engine.score(self.whole(plan))[:2], _SCORE_WORK)
         return Score(cut, total, self.engine.by_cost)
 
+    def score(self, plan: Plan) -> Score:
+        return self._compared.get(frozenset(plan)) or self.own_score(plan)
+
     def scores(self, plans: list[Plan], near: Plan) -> list[Score]:
-        """Of plans that are much like ``near``. Those that are not known yet are solved together."""
-        new = list({frozenset(plan): plan for plan in plans if not self.knows("score", plan)}.values())
-        found = self.engine.scores(list(map(self.whole, new)), self.whole(near)) if new else []
-        self.journal.entries |= {self._key("score", plan): score[:2] for plan, score in zip(new, found, strict=True)}
+        """Of plans that are much like ``near``. Those that have not been asked about yet are solved together."""
+        new = {frozenset(plan): plan for plan in plans if self._key("score", plan) not in self._asked}
+        unknown = [plan for plan in new.values() if not self.knows("compared", plan)]
+        found = self.engine.scores(list(map(self.whole, unknown)), self.whole(near)) if unknown else []
+        self.journal.entries |= {
+            self._key("compared", plan): score[:2] for plan, score in zip(unknown, found, strict=True)
+        }
+        for members, plan in new.items():
+            cut, total = self.recall("compared", plan, list, _SCORE_WORK)
+            self._compared[members] = Score(cut, total, self.engine.by_cost)
         return list(map(self.score, plans))
 
     def connected(self, plan: Plan) -> bool:
@@ -140,7 +151,6 @@ class Planner:
         if self.options.spend_all:
             return plan
         best: Plan = ()
-        self.scores([plan[:size] for size in range(len(plan) + 1)], plan)
         for size in range(1, len(plan) + 1):
             if self.score(plan[:size]).beats(self.score(best)):
                 best = plan[:size]

@@ -109,7 +109,7 @@ class Proof:
         with suppress(OutOfTime):
             plan = prune_and_order(planner, plan)
         with planner.monitor.until(math.inf):
-            score = planner.score(plan)
+            score = planner.own_score(plan)
         if best.beats(score):  # only where the whole budget must be spent, and the best plan cannot be added to
             return Found(plan, best.value, (best.total - score.total) / score.total if score.total else math.inf)
         return Found(plan, score.value, 0.0)
@@ -122,7 +122,7 @@ class Proof:
         with planner.monitor.until(math.inf):
             own = filled(planner, tuple(self._outcome(prover)[0]))
             plan = own if planner.better(own, plan) else plan
-            score = planner.score(plan)
+            score = planner.own_score(plan)
         excess = max(0.0, prover.bound - score.total) if prover.cut_is_proved else math.inf
         if prover.is_proved and not planner.score(prover.plan).beats(score):
             excess = 0.0
@@ -169,7 +169,7 @@ def _value_bound(prover: "Prover") -> float:
 def without_proof(planner: Planner, plan: Plan) -> Found:
     """With the bound that holds for any problem."""
     with planner.monitor.until(math.inf):
-        score = planner.score(plan)
+        score = planner.own_score(plan)
     gap = math.inf if score.by_cost or not score.total else 1 / score.value - 1
     return Found(plan, math.inf if score.by_cost else 1.0, gap, complete=False)
 

@@ -30,13 +30,10 @@ def make_result(planner: Planner, algorithm: str, found: Found, stopped_by: str 
 
     def outcome(size: int) -> Outcome:
         with monitor.until(math.inf):
-            score = planner.score(plan[:size])
+            score = planner.own_score(plan[:size])
         return Outcome(score.value, score.cut, score.rest)
 
     outcomes: list[Outcome | None] = [None] * (len(plan) + 1)
-    if not lazy and monitor.time_limit is None and stopped_by is None:
-        with monitor.until(math.inf):
-            planner.scores([plan[:size] for size in range(len(plan) + 1)], plan)
     for size in () if lazy else (0, len(plan), *range(1, len(plan))):
         if size in (0, len(plan)) or planner.knows("score", plan[:size]) or monitor.has_grace(engine.score_seconds):
             outcomes[size] = outcome(size)

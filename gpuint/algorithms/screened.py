@@ -27,18 +27,23 @@ class _Care(NamedTuple):
     traffic: float  # a candidate with less, as a share of the busiest's, is passed over
 
 
-_THOROUGH = _Care("screened", 64, 64, sys.maxsize, 1e-4)
-"""Against one evader on Porto, a winner has been 51st by hope."""
+_FIRST_ORDER = _Care("screened", 40, 96, sys.maxsize, 0.0)
+"""Five groups of SIMD lanes cost twice what the pass does. In a table, where most pairs never meet, so do twelve."""
+_CLOSE = _Care("screened", 64, 64, sys.maxsize, 1e-4)
+"""Where estimates are close (see ``Gains``), hope lets few through. Yet on Porto a winner has been 51st by it."""
 _QUICK = _Care("quick", 16, 16, 16, 0.1)
-"""For a search, which has other ways to a candidate that it has missed. On cities, winners had 0.15 or more."""
+"""Likewise, for a search, which has other ways to a candidate that it misses. Winners have had a third or more."""
 _SOLVE_WORK, _LEAST_SOLVES = 24_000_000, 24
-"""A step solves candidates until they times its size make this, a second or two; but at least three groups of lanes."""
+"""A step solves candidates until they times the arcs make this, a second or two; but at least three groups of lanes.
+
+Close estimates seldom miss a table's winner by many places, so there the limit is for all evaders together.
+"""
 _REPAIRS_PER_ARC, _LEAST_REPAIRS = 15, 3_000_000
 """An estimate repairs about this many distances for each evader, which covers all that matters in a city."""
 _RARE = 1e-2
 """Evaders that come near a candidate so much less often than the busiest is crossed are left out of its gain."""
 _DOUBT = 5e-3
-"""The share of a leading gain that this may cost: ten times the most seen in cities. Closer rivals are solved exactly."""
+"""What that may cost a leading gain: ten times the most seen in cities. Closer rivals are solved exactly."""
 _SAFETY = 0.9
 """Estimating a few more costs less than the two passes that follow when the best gain falls short of its guess."""
 _ROUNDED = 1e-5
@@ -56,10 +61,12 @@ def screened(planner: Planner) -> Found:
     return Found(planner.trim(construct(planner, choose_by_screening, "Screening")))
 
 
-def choose_by_screening(planner: Planner, plan: Plan, per_price: bool, care: _Care = _THOROUGH) -> int | None:
+def choose_by_screening(planner: Planner, plan: Plan, per_price: bool, *, quick: bool = False) -> int | None:
     """What a step hands on goes through the journal, so a resumed solve carries just what an unbroken one does."""
+    engine = planner.engine
+    carries = engine.data.many_evaders  # with few, estimating everything costs about what a step's passes do
+    care = _FIRST_ORDER if not engine.estimates_closely else _QUICK if quick and not carries else _CLOSE
     kind = planner.next_key(care.name if per_price else f"{care.name} outright", plan)
-    carries = planner.engine.data.many_evaders  # with few, estimating everything costs about what a step's passes do
 
     def decide() -> int | None:
         step = _Step(planner, plan, per_price, carries, care)
@@ -75,7 +82,7 @@ def choose_by_screening(planner: Planner, plan: Plan, per_price: bool, care: _Ca
 
 
 def choose_quickly(planner: Planner, plan: Plan, per_price: bool) -> int | None:
-    return choose_by_screening(planner, plan, per_price, _THOROUGH if planner.engine.data.many_evaders else _QUICK)
+    return choose_by_screening(planner, plan, per_price, quick=True)
 
 
 class _Step:
@@ -86,8 +93,10 @@ class _Step:
         self._affordable, self._tie = planner.affordable(plan), TIE * planner.score(plan).total
         self._cuts_win = self._engine.by_cost and self._engine.can_cut and not planner.options.keep_connected
         self._care, self._least, self._series = care, 1 if carries else care.least, self._engine.data.series
-        self._solves = max(_LEAST_SOLVES, 0 if self._engine.fills_in else _SOLVE_WORK // self._engine.size)
+        size = len(self._engine.arcs) if care is _FIRST_ORDER else self._engine.size
+        self._solves = max(_LEAST_SOLVES, 0 if self._engine.fills_in else _SOLVE_WORK // size)
         self._solves, self._rough = min(self._solves, care.in_all), carries  # only in a table are most pairs far apart
+        self._most = care.most if carries else care.least
         self._busiest = float(self._hopes.traffic[self._affordable].max(initial=0.0))
         self._rare = _RARE * self._busiest
 
@@ -95,7 +104,7 @@ class _Step:
         engine, planner, hopes, left = self._engine, self._planner, self._hopes, self._solves
         self._estimate(_Bar(*(_SAFETY * each for each in self._likely_best())))
         for turn in count():
-            chosen = self._shortlist(min(self._care.most * 4**turn, left))
+            chosen = self._shortlist(min(self._most * 4**turn, left))
             self._solve(chosen, exactly=not self._rough)
             left -= len(np.unique(self._series[chosen]))
             if not self._estimate(self._best()) and not (left and len(chosen)):
@@ -174,11 +183,9 @@ class _Step:
         order = order[np.sort(np.unique(self._series[waiting[order]], return_index=True)[1])]
         can_win[order[: self._least * first]] = True
         order = order[can_win[order]]
-        if len(order) > most:  # the allowance favours much traffic, so half of the places go by the likeliest gain
-            rest = order[most // 2 :]
-            order[most // 2 :] = rest[
-                np.lexsort([descending(key[rest]) for key in (hopes.likely[waiting] / price, cut)])
-            ]
+        if len(order) > most:  # hope favours much traffic, so half of the places go by what is likely, or certain
+            rest, sober = order[most // 2 :], hopes.gains.rise if self._care is _FIRST_ORDER else hopes.likely
+            order[most // 2 :] = rest[np.lexsort([descending(key[rest]) for key in (sober[waiting] / price, cut)])]
         return waiting[np.isin(self._series[waiting], self._series[waiting[order[:most]]])]
 
     def _solve(self, candidates: Ints, *, exactly: bool) -> None:

@@ -30,6 +30,8 @@ from gpuint.solver.score import Score
 
 _CUTS_TRIED, _CUTS_MOVED, _CUT_ROUNDS, _KICKS = 12, 3, 12, 60
 """They bound the work on cuts and kicks. `python -m benchmarks.quality` shows what the search reaches with them."""
+_IN_VAIN = 0.3
+"""Swaps, or kicks, end when this share of all steps for improving has gone to them with no gain."""
 _NEARLY_PROVED = 0.02
 """Within this share of the gain from a proof's bound, the plan is seldom improved by the moves, and by little."""
 
@@ -47,7 +49,7 @@ def search(planner: Planner) -> Found:
         prune_and_order(planner, planner.best),
         [each for each in (state.bound, attempt.bound if attempt else None) if each is not None],
     )
-    return Found(plan, max(min(bounds), planner.score(plan).value) if bounds else None)
+    return Found(plan, max(min(bounds), planner.own_score(plan).value) if bounds else None)
 
 
 class _Search:
@@ -102,10 +104,17 @@ class _Search:
         self._last = self._first + self.effort.steps(max(map(len, starts)))
         for start in sorted(dict.fromkeys(starts), key=lambda plan: _merit(planner.score(plan)), reverse=True):
             self._improve(start)
+        since = planner.work
         for _ in range(_KICKS):
-            if self._going():
-                self._improve(self._kick(planner.best), thorough=False)
+            if planner.work - since < self._patience and self._going():
+                best = planner.best
+                self._improve(self._kick(best), thorough=False)
+                since = since if planner.best == best else planner.work
         planner.monitor.tell("Improving", 1, 1)
+
+    @property
+    def _patience(self) -> float:
+        return _IN_VAIN * (self._last - self._first)
 
     def _going(self) -> bool:
         planner = self._planner
@@ -139,9 +148,9 @@ class _Search:
             plan = moved
 
     def _swap(self, plan: Plan) -> Plan:
-        """Replace one member at a time, the least missed first, until a round or a third of the steps changes nothing."""
+        """Replace one member at a time, the least missed first, until a round of them is in vain."""
         waiting, failed = self._by_loss(plan), 0
-        while waiting and failed < (self._last - self._first) / 3 and self._going():
+        while waiting and failed < self._patience and self._going():
             failed += 1
             member = waiting.pop(0)
             changed = self._fill(without(plan, member))

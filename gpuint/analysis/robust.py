@@ -121,7 +121,7 @@ def solve_cases(
             with machine.engine(alone, part, expected_steps(alone, options.budget, algorithm)) as engine:
                 planner = Planner(engine, options, journal.part(f"lam {case.lam!r} "))
                 gain, cut = _gain(planner, result.plan)
-                rows[k] = replace(rows[k], baseline=planner.score(()).value, gain=gain, cut_off=cut)
+                rows[k] = replace(rows[k], baseline=planner.own_score(()).value, gain=gain, cut_off=cut)
                 if part.seconds_left > 0:
                     own = run(planner, algorithm)
                     gain, cut = _gain(planner, own.plan)
@@ -137,5 +137,5 @@ def solve_cases(
 def _gain(planner: Planner, plan: Plan) -> tuple[float | None, float]:
     """The plan's gain, and the share that it cuts off."""
     with planner.monitor.until(math.inf):
-        before, after = (Outcome(score.value, score.cut, score.rest) for score in map(planner.score, ((), plan)))
+        before, after = (Outcome(score.value, score.cut, score.rest) for score in map(planner.own_score, ((), plan)))
     return gain_between(before, after), after.cut_off

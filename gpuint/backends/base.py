@@ -34,7 +34,7 @@ _log = logging.getLogger("gpuint")
 
 
 class Mode(IntEnum):
-    ESTIMATE = 0  # first order only
+    ESTIMATE = 0  # without a solve; see Gains
     LOW_RANK = 1  # exact, with entries of N: for all candidates
     REFACTOR = 2  # exact, without N: for a few
 

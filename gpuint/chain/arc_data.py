@@ -50,6 +50,7 @@ class ArcData:
         self._topology, self._space = topology(problem.network), (state_space if heeds_turns else plain_space)(problem)
         self.arcs, self.candidates, self.evaders = self._space[:3]
         self.many_evaders = has_many_evaders(problem)
+        self.no_u_turns = heeds_turns and problem.turns is not None and problem.turns.u_turn == np.inf
         self._members: dict[int, Ints] = {}
 
     def _by_arc(self, forward: Floats, backward: Floats | None = None) -> Floats:

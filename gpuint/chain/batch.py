@@ -68,6 +68,11 @@ class Batch:
         return self.data.risk if self.by_risk else self.data.cost
 
     @property
+    def pays_length(self) -> bool:
+        """Whether the objective is the length that they route on, under whatever plan."""
+        return self.data.problem.objective == "cost" and self.reacts and not self.by_risk
+
+    @property
     def acyclic(self) -> bool:
         return self.forward_only or math.isinf(self.lam[0])
 

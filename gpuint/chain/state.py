@@ -1,6 +1,7 @@
 """A batch of evaders under one plan, solved. The model's logic stands here once, over any solver."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
@@ -173,7 +174,8 @@ class State:
     def shrink(self) -> None:
         """Keep only what took a search or a solve: three numbers a node, from which the rest follows in one sweep."""
         if "system" in self.__dict__:
-            _ = self.system.visits  # they are wanted next, and would take the factorisation again
+            with suppress(PrecisionError):  # it is raised again if they are asked for
+                _ = self.system.visits  # they are wanted next, and would take the factorisation again
         for name in ("routing", "walk", "system", "objective", "blocking"):
             self.__dict__.pop(name, None)
 

@@ -123,15 +123,19 @@ class Step(NamedTuple):
     asked: int
     tolerance: float  # work may be left out if that provably moves a gain by less than this share of the evader's value
     pays_length: bool  # the objective is the length that the evaders route on. If not, only capture has a tolerance.
+    takes_out_growth: bool  # see Gains
 
 
 class Gains(NamedTuple):
     """The change that adding each candidate makes: ``[evaders, asked]`` from a backend, ``[asked]`` once summed.
 
     With visits ``x`` and residuals ``r`` of the changed rows, an estimate of ``total`` is ``x @ r``. That counts one
-    rerouting at every node along the old route, and can be ten times too high. So if the step ``pays_length``, ``lam``
-    is above 0 and no source is cut off, the growth ``g`` of the distances is taken out: the estimate is ``rise + y @
-    (r + M g - g)``. A node that has grown by more than any source is avoided: ``y = x exp(-lam * that excess)``.
+    rerouting at every node along the old route, and can be ten times too high. So if the step ``takes_out_growth``,
+    ``lam`` is above 0 and no source is cut off, the estimate is ``rise + y @ (r + M g - g)`` for the growth ``g`` of
+    the distances. A node that has grown by more than any source is avoided: ``y = x exp(-lam * that excess)``.
+
+    That is done only without U-turns. With them an evader that is turned back soon comes again, and it is the simpler
+    estimate that finds such candidates: on Winnipeg the other ranks a winner 415th.
     """
 
     cut: Floats  # the share of sources that lose their last path

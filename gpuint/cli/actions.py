@@ -115,7 +115,7 @@ def demo(lam: float, budget: int, seed: int, machine: MachineFlags, output: Outp
     rivals = () if output.json else ("greedy", "betweenness")  # only the text mentions them
     with shown_progress("Preparing") as progress:
         best = gpuint.solve(problem, budget, progress=progress, **vars(machine))
-        loaded = vars(machine) | {"backend": best.backend}
+        loaded: dict[str, Any] = vars(machine) | {"backend": best.backend}
         others = [gpuint.solve(problem, budget, algorithm, progress=progress, **loaded) for algorithm in rivals]
     outputs.deliver(output, problem, best, shown=False)
     if not output.json:

@@ -46,7 +46,7 @@ def benchmark(backends: list[str], progress: Callable[[Progress], None]) -> dict
 
 
 def _time(problem: Problem, backend: str, resources: Resources) -> tuple[dict[str, Any], float, Floats]:
-    """A step on a plan that has not been solved yet; then the same up to the first-order gains, and up to the plan."""
+    """A step on a plan that has not been solved yet; then the same up to the estimates, and up to the plan."""
     engine, others = Engine.local(problem, backend, resources), np.arange(problem.n_candidates)
     plans, others = iter(others[:12].tolist()), others[12:]
     if backend != "numpy":  # the analysis and the first uploads happen once in a solve

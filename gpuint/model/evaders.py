@@ -115,7 +115,7 @@ def _distribution(sources: Any) -> dict[Any, float]:
         and set(map(type, sources)) <= {int, str}
         and set(map(type, sources.values())) == {float}
     ):
-        total = sum(sources.values())  # as a trip table gives them, by the hundred thousand
+        total: float = sum(sources.values())  # as a trip table gives them, by the hundred thousand
         if 0 < total < math.inf and min(sources.values()) > 0:
             return {label: share / total for label, share in sources.items()}
     if hasattr(sources, "items"):

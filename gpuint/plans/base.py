@@ -35,9 +35,8 @@ class PlanSolver(ABC):
         """Whether iteration is likely to beat elimination on this network."""
         return self.arcs.nodes > _ITERATE_ABOVE_NODES or self.pattern.dense_core > 0
 
-    @cached_property
-    def lanes(self) -> int:
-        """How many chains it can eliminate in the time of one."""
+    def products_at_once(self, batch: Batch) -> int:
+        """How many such evaders ``product`` takes in the time of one."""
         return 1
 
     def start_pass(self) -> None:

@@ -49,9 +49,9 @@ class CompiledPlanSolver(PlanSolver):
         return self._symbolic
 
     @cached_property
-    def lanes(self) -> int:
-        lanes = 1 if self.iterates else useful_lanes(self.symbolic)
-        return lanes if lanes == 1 or self._factor_bytes(lanes) <= self.resources.memory // 16 else 1
+    def _lanes(self) -> int:
+        lanes = useful_lanes(self.symbolic)
+        return lanes if self._factor_bytes(lanes) <= self.resources.memory // 16 else 1
 
     def _factor_bytes(self, lanes: int) -> int:
         return 8 * lanes * self.symbolic.factor_size + workspace_bytes(self.symbolic, lanes)
@@ -72,16 +72,19 @@ class CompiledPlanSolver(PlanSolver):
     def _eliminate(self, matrix: Matrix) -> Factor:
         """The use of lanes must not depend on the batch, or results would."""
         self._require_factor()
-        return FrontalFactor(self.symbolic, matrix, self.lanes if self.data.many_evaders else 1)
+        return FrontalFactor(self.symbolic, matrix, self._lanes if self.data.many_evaders else 1)
 
     def _substitution(self, moves: Any) -> Substitution:
         return compiled_substitution(moves)
+
+    def products_at_once(self, batch: Batch) -> int:
+        return 1 if self.iterates or batch.acyclic else self._lanes
 
     def product(self, matrix: Matrix, batch: Batch, routing: Routing, reward: Floats) -> Floats:
         if self.iterates or batch.acyclic:
             return super().product(matrix, batch, routing, reward)
         self._require_factor()
-        return products(self.symbolic, matrix, batch.start(), reward, self.lanes)
+        return products(self.symbolic, matrix, batch.start(), reward, self._lanes)
 
     def route(self, batch: Batch, hit: Bools, known: Distances | None = None) -> Routing:
         arcs, by_arc, by_node = self.arcs, (len(batch), len(self.arcs)), (len(batch), self.arcs.nodes)

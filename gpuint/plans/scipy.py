@@ -26,7 +26,9 @@ class ScipyPlanSolver(PlanSolver):
         return by_scipy(moves)
 
     def route(self, batch: Batch, hit: Bools, known: Distances | None = None) -> Routing:
-        return route(batch, hit, known.dist if known is not None and (known.hit == hit).all() else None)
+        if known is not None and (not batch.reacts or (known.hit == hit).all()):
+            return route(batch, hit, known.dist)
+        return route(batch, hit)
 
     def row_totals(self, prob: Floats, per_arc: Floats, if_empty: float) -> Floats:
         rows = zip(prob, per_arc, strict=True)

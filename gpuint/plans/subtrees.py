@@ -193,7 +193,7 @@ def apply_candidate(g: RankedGraph, step: Step, e: int, i: int) -> bool:
 
 @compiled
 def restore(g: RankedGraph, step: Step, e: int, i: int) -> tuple[float, float, float, float]:
-    """Undo ``apply_candidate``. Returns its ``cut`` and ``rise``, and the most that any distance and a source's grew."""
+    """Undo ``apply_candidate``. Returns ``cut``, ``rise``, and the most that any distance and a source's grew."""
     cut = rise = most = at_source = 0.0
     _set_lengths(g, step, step.candidate[i], step.routing.length[e])
     for j in range(g.ranges[0]):

@@ -44,6 +44,9 @@ class Cache:
             (item, size), others = items.pop(topic, (None, 0)), [each for each, _ in items.values()]
             self._total -= size
             self._drop(items, self._limit)
+            if item is None and self._total > self._most:  # by one outsize item, which must not stand beside the next
+                for held in self._batches.values():
+                    self._drop(held, 0)
         if item is None:
             item = make(others)
         del others

@@ -90,6 +90,11 @@ class Engine:
         """Whether the network lacks small separators, so that solving one candidate takes about a whole solve."""
         return self.data.pattern.dense_core > 0
 
+    @cached_property
+    def estimates_closely(self) -> bool:
+        """Whether estimates take out the growth of the distances; see ``Gains``."""
+        return self.data.no_u_turns and all(self.alone(e).pays_length for e in range(len(self.evaders)))
+
     def alone(self, evader: int) -> Batch:
         """One evader, for the algorithms that look at its routes."""
         return Batch(self.data, self.evaders[evader : evader + 1])
@@ -118,7 +123,7 @@ class Engine:
         return self.data.by_candidate(self._surveyed[1][2])
 
     def per_crossing(self, plan: Plan, candidates: Ints, sample: int) -> Gains:
-        """The first-order gains for each crossing, among only the first ``sample`` evaders; 0 where they have none."""
+        """The estimated gains for each crossing, among only the first ``sample`` evaders; 0 where they have none."""
         crossings = self.data.by_candidate(self._run(tasks.score_and_crossings, plan, sample=sample)[2])[candidates]
         found = self._run(tasks.gains, plan, sample=sample, mode=Mode.ESTIMATE, candidates=candidates.astype(np.int32))
         return Gains(*(field / np.where(crossings > 0, crossings, np.inf) for field in found[:3]))

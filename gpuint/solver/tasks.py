@@ -81,7 +81,7 @@ def scores(job: Job) -> Sums:
     batch, others, plans = job.batch, job.task.others, job.plans
     hit, found = [batch.data.hit(plan) for plan in others], np.empty((2, len(others), len(batch)))
     # One that does not react is solved another way if its plan removes an arc, so its plans are kept apart.
-    lanes = plans.lanes if batch.reacts and not batch.acyclic else 1
+    lanes = plans.products_at_once(batch) if batch.reacts else 1
     fitting = len(batch) + job.room // job.evader_bytes
     threads = job.threads if found[0].size * len(batch.arcs) > _THREADS_ABOVE_ARCS else 1
     size = max(len(batch), min(lanes, fitting, -(-found[0].size // threads)))
@@ -152,10 +152,9 @@ def gains(job: Job) -> Sums:
     with job.state() as state:
         chain, wanted = state.system.with_visits(state.objective), np.ones((len(batch), len(task.candidates)), bool)
         trees = job.plans.trees(state.batch, state.routing, task.candidates)
-        by_cost = data.problem.objective == "cost"
-        pays_length = by_cost and batch.reacts and not batch.by_risk
-        has_ceiling = pays_length or not (by_cost or walks_blindly)
-        asked = task.candidates, wanted, len(task.candidates), task.tolerance * has_ceiling, pays_length
+        has_ceiling = batch.pays_length or (data.problem.objective == "capture" and not walks_blindly)
+        kinds = task.tolerance * has_ceiling, batch.pays_length, batch.pays_length and data.no_u_turns
+        asked = task.candidates, wanted, len(task.candidates), *kinds
         step = Step(data.graph, state.batch.rule, state.routing, trees, chain, *asked)
         if task.limits is not None and not walks_blindly:
             wanted &= wanted_pairs(step, task.limits)

@@ -112,8 +112,8 @@ def test_screening_keeps_up_with_greedy_and_never_forms_n(quick, lam, pairs, mon
     greedy = solve(problem, 4, "greedy", quick)
     monkeypatch.setattr(Engine, "exact_mode", None)
     if pairs:
-        monkeypatch.setattr(screened, "_PAIRS_AT_LEAST", 0)
-        monkeypatch.setattr(screened, "_PAIRS_PER_ARC", pairs)
+        monkeypatch.setattr(screened, "_LEAST_REPAIRS", 0)
+        monkeypatch.setattr(screened, "_REPAIRS_PER_ARC", pairs)
     result = solve(problem, 4, "screened", quick)
     assert result.value - result.baseline >= (0.9 if pairs else 0.99) * (greedy.value - greedy.baseline)
     assert result.value == pytest.approx(Solver(problem, "numpy").value(result.plan), rel=1e-12)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import gpuint
 from gpuint import Evader, LeastCost, LeastRisk, NonRetreating, Solver, solve
-from gpuint.algorithms import screened, search
+from gpuint.algorithms import effort, screened, search
 from gpuint.chain import arc_data
 from gpuint.doctor import reference
 from gpuint.doctor.towns import town
@@ -35,6 +35,8 @@ def with_model(model, reactive=True, **changes):
 VARIANTS = {
     "plain": TABLE,
     "random": TABLE.with_lam(0.2),
+    "no U-turns": TABLE.replace(turns=gpuint.Turns()),
+    "removal without U-turns": TABLE.replace(penalty=INF, turns=gpuint.Turns()),
     "sharp": TABLE.with_lam(INF),
     "removal": TABLE.replace(penalty=INF),
     "nodes": TABLE.replace(interdict="nodes"),
@@ -67,7 +69,7 @@ def test_screening_keeps_everyone_connected(quick):
 @given(data=st.data())
 def test_carrying_gains_keeps_the_rules_on_awkward_graphs(monkeypatch, algorithm, data):
     monkeypatch.setattr(arc_data, "_MANY_EVADERS", 1)
-    monkeypatch.setattr(search, "_MOST_STEPS", 5)
+    monkeypatch.setattr(effort, "_MOST_STEPS", 5)
     monkeypatch.setattr(search.enumeration, "QUICK_WORK", -1)
     problem, keep_connected = data.draw(strategies.problems(most=5)), data.draw(st.booleans())
     result = solve(problem, 3, algorithm, "numpy", spend_all=True, keep_connected=keep_connected)
@@ -99,7 +101,7 @@ def test_winnipeg_where_the_first_order_misses_winners(quick):
 
 
 def test_a_rare_visit_that_leads_into_a_trap_is_solved_again(quick, monkeypatch):
-    monkeypatch.setattr(screened, "_NEGLIGIBLE", INF)
+    monkeypatch.setattr(screened, "_RARE", 0.9)
     assert solve(TABLE, 1, "screened", quick).value == pytest.approx(solve(TABLE, 1, "greedy", quick).value, rel=1e-3)
 
 
@@ -107,14 +109,14 @@ def test_a_rare_visit_that_leads_into_a_trap_is_solved_again(quick, monkeypatch)
 @pytest.mark.parametrize("name", ["plain", "sharp", "removal"])
 def test_search_has_at_least_greedys_gain(quick, monkeypatch, name, start):
     if start == "screened":
-        monkeypatch.setattr(search, "_EXACT_TABLE_ARCS", 0)
+        monkeypatch.setattr(effort, "_GREEDY_UP_TO_ARCS", 0)
     found, greedy = (gain(solve(VARIANTS[name], 5, algorithm, quick)) for algorithm in ("search", "greedy"))
     assert found >= greedy * (1 - 1e-9)
 
 
 @pytest.mark.parametrize(("algorithm", "calls"), [("screened", 1), ("screened", 4), ("search", 16), ("search", 20)])
 def test_resuming_carries_what_an_unbroken_run_does(quick, tmp_path, monkeypatch, algorithm, calls):
-    monkeypatch.setattr(search, "_EXACT_TABLE_ARCS", 0)
+    monkeypatch.setattr(effort, "_GREEDY_UP_TO_ARCS", 0)
     whole, broken = tmp_path / "whole.json", tmp_path / "broken.json"
     unbroken = solve(TABLE, 6, algorithm, quick, checkpoint=whole).to_dict()
     with pytest.raises(KeyboardInterrupt):
@@ -136,5 +138,5 @@ def test_a_kill_between_any_two_entries_changes_nothing(quick, tmp_path):
 
 @pytest.mark.parametrize("algorithm", ["screened", "search"])
 def test_every_backend_gives_the_same_plan(backend, quick, monkeypatch, algorithm):
-    monkeypatch.setattr(search, "_MOST_STEPS", 3)
+    monkeypatch.setattr(effort, "_MOST_STEPS", 3)
     assert solve(town(7, 17), 3, algorithm, backend).plan == solve(town(7, 17), 3, algorithm, quick).plan

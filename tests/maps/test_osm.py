@@ -152,3 +152,9 @@ def test_distances_agree_with_osmnx(tmp_path, name):
         assert [found.get(node, np.inf) for node in theirs] == pytest.approx(
             [expected.get(node, np.inf) for node in theirs], 1e-6
         )
+
+
+def test_text_with_the_signs_that_osmium_escapes_stays_as_it_is(tmp_path):
+    name = "Rua %20% x1 y2, n=3 @ São 東京 \u2028"
+    path = osm(tmp_path / "a.osm", [([11, 12], {"name": name, "note,=": "a b"})])
+    assert gpuint.read_network(path).to_pandas()["name"].tolist() == [name]

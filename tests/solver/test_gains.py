@@ -64,8 +64,8 @@ def test_the_estimate_is_the_first_order_gain(backend):
 
 
 def test_few_candidates_are_solved_from_scratch(backend, monkeypatch):
-    fresh, calls = State.adding, []
-    monkeypatch.setattr(State, "adding", lambda *arguments: calls.append(1) or fresh(*arguments))
+    fresh, calls = State.changed, []
+    monkeypatch.setattr(State, "changed", lambda *arguments: calls.append(1) or fresh(*arguments))
     for objective in ("cost", "capture"):
         for model in (gpuint.LeastCost(1), gpuint.NonRetreating(1), gpuint.LeastRisk(1)):
             network = grid(12, 0, evasion=np.random.default_rng(0).uniform(0.9, 1, 528))

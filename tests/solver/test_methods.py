@@ -15,7 +15,7 @@ from gpuint.chain.state import State, System
 from gpuint.elimination.iterative import Iterative
 from gpuint.plans import base
 from gpuint.solver.solver import engine_of
-from tests.support import check_against_fresh_solves, grid, stiff_chain, trip
+from tests.support import check_against_fresh_solves, grid, need_module, stiff_chain, trip
 
 
 def factor_of(solver):
@@ -124,3 +124,20 @@ def test_a_refusal_comes_before_any_solve(quick, algorithm, monkeypatch):
     monkeypatch.setattr(System, "__init__", None)
     with pytest.raises(gpuint.TooLargeError, match="'betweenness'"):
         gpuint.solve(gpuint.paper_grid(), 1, algorithm, quick, memory="10kB")
+
+
+def test_compiling_is_announced_once_and_before_it_starts(tmp_path):
+    need_module("numba")
+    (tmp_path / "twice.py").write_text("from gpuint.jit.decorators import kernel\n@kernel\ndef twice(x): return 2 * x")
+    code = f"""
+import logging, sys
+sys.path.insert(0, {str(tmp_path)!r})
+from twice import twice
+class Listener(logging.Handler):
+    def emit(self, record): print(record.getMessage().split()[0], len(twice._dispatcher.signatures))
+logging.getLogger("gpuint").addHandler(Listener())
+logging.getLogger("gpuint").setLevel(logging.INFO)
+print(twice(1), twice(1.5))
+"""
+    assert python(code) == ["Compiling", "0", "2", "3.0"]
+    assert python(code) == ["2", "3.0"]

@@ -74,7 +74,7 @@ class Group:
         rows = chain.keep, keep_hit, *pay, prob if chain.move is routing.prob else chain.move[span]
         solved = (each[span] for each in (chain.leak, chain.reward, chain.start, chain.togo, chain.visits, chain.value))
         numbers = chain.stranded, 0 if shared else step.graph.arcs, step.asked
-        switches = rule.forward_only, rule.use_hops, rule.reacts, step.pays_length
+        switches = rule.forward_only, rule.use_hops, rule.reacts, step.takes_out_growth
         return stream.struct(Evaders._make((*routes, *ranges, *rows, *solved, *numbers, *switches)))
 
     def run(self, room: int, threads: int, advance: Callable[[float], None]) -> None:

@@ -44,7 +44,7 @@ class Evaders(NamedTuple):
     forward_only: bool
     use_hops: bool
     reacts: bool
-    pays_length: bool
+    takes_out_growth: bool
 
 
 class Results(NamedTuple):

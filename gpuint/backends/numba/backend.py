@@ -52,7 +52,7 @@ def already_compiled() -> bool:
 
 @cache
 def _no_fronts() -> Symbolic:
-    """Stands in where gains are of first order, so that one compiled kernel serves every mode."""
+    """Stands in where gains are only estimated, so that one compiled kernel serves every mode."""
     return Symbolic(Pattern(np.array([0, 1, 1], np.int32), np.zeros(1, np.int32), np.ones(1, np.int32)))
 
 

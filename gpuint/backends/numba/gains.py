@@ -43,7 +43,7 @@ class Factored(NamedTuple):
     lu: LU
     inverse: Inverse
     cost: Floats  # [columns + 1] the running sum of a candidate's share of each front's time, in nanoseconds
-    exact: bool  # if not, the rest is empty and gains are of first order
+    exact: bool  # if not, the rest is empty and gains are only estimated
     has_labels: bool
 
 
@@ -152,7 +152,7 @@ def _evaluate(
     gain, met, moves, lam = 0.0, 0.0, False, step.rule.lam[e]
     for k in range(count):
         gain, met = gain + chain.visits[e][rows.node[k]] * rows.residual[k], met + chain.visits[e][rows.node[k]]
-    if not factored.exact and step.pays_length and lam > 0.0 and out.cut[e][i] == 0.0:
+    if not factored.exact and step.takes_out_growth and lam > 0.0 and out.cut[e][i] == 0.0:
         gain = estimate(rows, step, e, count, out.rise[e][i], at_source)
     out.total[e][i] = gain if abs(gain) < np.inf and (sound or not factored.exact) else np.nan
     for j in range(rows.entry_ptr[count] * factored.exact):

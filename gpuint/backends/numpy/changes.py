@@ -19,7 +19,7 @@ class EvaderStep(NamedTuple):
     tree: Trees
     chain: Chain
     candidate: Ints
-    pays_length: bool
+    takes_out_growth: bool
     lam: float
     reluctance: Floats  # [arcs]
 
@@ -29,7 +29,7 @@ class EvaderStep(NamedTuple):
         dist, hops = (Ends(each[graph.tail], each[graph.head]) for each in (routing.dist, routing.hops))
         dislike = reluctance(routing.length, dist, hops if rule.use_hops else None, lam, rule.forward_only)
         own = routing, row_of(step.trees, evader), row_of(step.chain, evader)
-        return cls(graph, rule, *own, step.candidate, step.pays_length, lam, dislike)
+        return cls(graph, rule, *own, step.candidate, step.takes_out_growth, lam, dislike)
 
     def most_entries(self, asked: Ints) -> Floats:
         """An upper bound on the arcs in the rows that each candidate may change."""
@@ -161,7 +161,7 @@ def find_changes(step: EvaderStep, asked: Ints) -> Changes:
     rise = sum_by(repair.which, share * np.where(np.isinf(longer), 0.0, longer), count)
     which, visits, nonzero = rows.which[kept], chain.visits[node], delta != 0
     estimate = sum_by(which, visits * residual, count)
-    if step.pays_length and step.lam > 0:
+    if step.takes_out_growth and step.lam > 0:
         growth, at_source = np.append(np.zeros(len(routing.dist)), longer), np.zeros(count)
         np.maximum.at(at_source, repair.which[share > 0], longer[share > 0])
         here, there = growth[repair.slot(which, node)], growth[repair.slot(which[row], head)]

@@ -31,7 +31,7 @@ struct Evaders {
     const double* keep; const double* keep_hit; const double* pay; const double* pay_hit; const double* move;
     const double* leak; const double* reward; const double* start; const double* togo; const double* visits;
     const double* value; double stranded; long long pay_stride; long long asked;
-    long long forward_only; long long use_hops; long long reacts; long long pays_length;
+    long long forward_only; long long use_hops; long long reacts; long long takes_out_growth;
 };
 
 struct Results { double* cut; double* total; double* rise; long long offset; };

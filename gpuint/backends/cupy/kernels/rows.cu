@@ -117,7 +117,7 @@ extern "C" __global__ void write_rows(
         if (row_changes(view, node)) rows += 1.0, entries += graph.out_ptr[node + 1] - graph.out_ptr[node];
     });
     if (!exact) at_source = block_reduce(at_source).largest;
-    if (exact || !evaders.pays_length || evaders.lam[view.evader] == 0.0 || at_source == infinity()) at_source = -1.0;
+    if (exact || !evaders.takes_out_growth || evaders.lam[view.evader] == 0.0 || at_source == infinity()) at_source = -1.0;
     long long row = out.row_ptr[blockIdx.x] + (long long)block_reduce(rows).before;
     long long entry = out.entry_ptr[blockIdx.x] + (long long)block_reduce(entries).before;
     for_each_suspect(view, [&](int node) {
