@@ -107,9 +107,9 @@ class _Search:
         since = planner.work
         for _ in range(_KICKS):
             if planner.work - since < self._patience and self._going():
-                best = planner.best
-                self._improve(self._kick(best), thorough=False)
-                since = since if planner.best == best else planner.work
+                before = planner.best
+                self._improve(self._kick(before), thorough=False)
+                since = since if planner.best == before else planner.work
         planner.monitor.tell("Improving", 1, 1)
 
     @property

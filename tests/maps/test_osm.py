@@ -8,6 +8,7 @@ import pytest
 
 import gpuint
 from gpuint.io.gis import osm_file
+from gpuint.model.geography import edge_texts
 from tests.maps.samples import least_cost, osm
 from tests.support import data_file, need_module, quietly
 
@@ -155,6 +156,6 @@ def test_distances_agree_with_osmnx(tmp_path, name):
 
 
 def test_text_with_the_signs_that_osmium_escapes_stays_as_it_is(tmp_path):
-    name = "Rua %20% x1 y2, n=3 @ São 東京 \u2028"
+    name = "Rua %20% x1 y2, n=3 @ São 東京 \u2028."
     path = osm(tmp_path / "a.osm", [([11, 12], {"name": name, "note,=": "a b"})])
-    assert gpuint.read_network(path).to_pandas()["name"].tolist() == [name]
+    assert edge_texts(gpuint.read_network(path), [0])["name"] == [name]

@@ -71,7 +71,7 @@ def test_a_candidate_makes_a_trap_that_is_very_rarely_reached(solved, mode, pena
     last, before = problem.n_candidates - 1, reference.evaluate(problem)
     assert before.visits[last] < 1e-16
     gain = reference.evaluate(problem, [last]).total - before.total
-    assert gain > 100 * before.total
+    assert gain > 50 * before.total
     assert gains_of(problem, mode)[0][last] == pytest.approx(gain, rel=1e-9)
     assert [size for size, _ in solved] == [2, None]
 

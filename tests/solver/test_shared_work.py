@@ -126,9 +126,10 @@ def test_the_estimate_is_what_its_formula_says(backend):
     assert found == pytest.approx([plain_estimate(problem, edge) for edge in range(120)], abs=1e-10)
 
 
+@pytest.mark.parametrize("model", ["least-cost", "non-retreating"])
 @given(data=st.data())
-def test_that_estimate_is_the_same_on_every_backend(backend, data):
-    problem = data.draw(strategies.problems(objective="cost")).replace(turns=gpuint.Turns())
+def test_that_estimate_is_the_same_on_every_backend(backend, model, data):
+    problem = data.draw(strategies.problems(model, "cost")).replace(turns=gpuint.Turns())
     everything, engines = (
         np.arange(problem.n_candidates),
         [engine_of(Solver(problem, each)) for each in (backend, "numpy")],
