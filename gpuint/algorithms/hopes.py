@@ -81,14 +81,7 @@ class Hopes:
         return _STALE_MARGIN * self.likely + unsolved + own + nearby
 
     def _allowance(self) -> Floats:
-        """Until a candidate has been solved, the estimates tell what a crossing is worth."""
-        usual = self._usual or self._worth(np.where(self.estimated, self._estimate(), 0.0))[1]
-        return max(_RETURNS * usual, self._beyond) * self.traffic
-
-    def _worth(self, gain: Floats) -> tuple[Ints, float]:
-        """The candidates that lead by this gain, and what a crossing of them is usually worth."""
-        leading = np.flatnonzero((gain > 0) & (gain >= _LEADING * gain.max()) & (self.traffic > 0))
-        return leading, float(np.median(gain[leading] / self.traffic[leading])) if len(leading) else 0.0
+        return max(_RETURNS * self._usual, self._beyond) * self.traffic
 
     def _from_exact(self, margin: float, otherwise: Floats) -> Floats:
         """The old gain plus its change. That may exceed ``otherwise`` only where the estimate was too low before."""
@@ -98,8 +91,10 @@ class Hopes:
         )
         return np.where(underrated, moved, np.minimum(moved, otherwise))
 
-    def after_estimate(self) -> Floats:
-        return self._from_exact(_CHANGE_MARGIN, _ESTIMATE_MARGIN * self._estimate() + self._allowance())
+    def after_estimate(self, *, sparing: bool) -> Floats:
+        """``sparing`` spreads the allowance evenly, which lets far fewer candidates through."""
+        allowance = _RETURNS * np.abs(self._estimate()) if sparing else self._allowance()
+        return self._from_exact(_CHANGE_MARGIN, _ESTIMATE_MARGIN * self._estimate() + allowance)
 
     def cautious(self) -> tuple[Floats, Floats]:
         """A low guess at each candidate's share cut off and gain; 0 where there is none."""
@@ -121,10 +116,10 @@ class Hopes:
         self.gains.total[candidates] = self._exact[candidates] = self.likely[candidates] = found.total
         self._then[:, candidates] = self._guess[candidates], self.gains.rise[candidates], self.traffic[candidates]
         gain = np.where(self.solved & permitted & (self.traffic > 0), self.gains.total, 0.0)
-        leading, usual = self._worth(gain)
+        leading = np.flatnonzero((gain > 0) & (gain >= _LEADING * gain.max()))
         if len(leading):
             worth = gain[leading] / self.traffic[leading]
-            self._usual, self._most = usual, max(self._most, float(worth.max()))
+            self._usual, self._most = float(np.median(worth)), max(self._most, float(worth.max()))
             beyond = worth - self._estimate()[leading] / self.traffic[leading]
             self._beyond = min(self._usual, max(self._beyond, float(beyond.max())))
 

@@ -1,7 +1,8 @@
 """Screened Greedy: estimate the candidates that can matter, and solve exactly those that can win. It never forms N.
 
 A step estimates each candidate whose hope from earlier steps reaches the likely best gain, and solves each whose hope
-then still does. It ends when no hope exceeds the best exact gain.
+then still does. It ends when no hope exceeds the best gain found. On a trip table those solves are *rough*: they leave
+out the evaders that hardly come near, and only close rivals are then solved exactly.
 """
 
 import sys
@@ -92,13 +93,22 @@ class _Step:
         self._hopes = Hopes(self._engine.data, self._engine.crossings(planner.whole(plan)), planner.carried)
         self._affordable, self._tie = planner.affordable(plan), TIE * planner.score(plan).total
         self._cuts_win = self._engine.by_cost and self._engine.can_cut and not planner.options.keep_connected
-        self._care, self._least, self._series = care, 1 if carries else care.least, self._engine.data.series
+        self._care, self._rough, self._series = care, carries, self._engine.data.series
         size = len(self._engine.arcs) if care is _FIRST_ORDER else self._engine.size
-        self._solves = max(_LEAST_SOLVES, 0 if self._engine.fills_in else _SOLVE_WORK // size)
-        self._solves, self._rough = min(self._solves, care.in_all), carries  # only in a table are most pairs far apart
-        self._most = care.most if carries else care.least
-        self._busiest = float(self._hopes.traffic[self._affordable].max(initial=0.0))
+        self._solves = min(care.in_all, max(_LEAST_SOLVES, 0 if self._engine.fills_in else _SOLVE_WORK // size))
+        self._sparing = care is _FIRST_ORDER and self._solves == _LEAST_SOLVES  # each then takes about a whole solve
+        self._least, self._most = (1, care.most) if carries else (care.least, care.least)
+        self._most = _LEAST_SOLVES * 3 // 5 if self._sparing else self._most
+        self._busiest = self._most_traffic()
         self._rare = _RARE * self._busiest
+
+    def _most_traffic(self) -> float:
+        """Of any candidate, scaled down where it has less effect for its price than another."""
+        engine, problem = self._engine, self._engine.problem
+        value = self._planner.score(self._plan).total
+        effect = np.minimum(problem.penalty, value) if engine.by_cost else problem.detection + (problem.penalty > 0)
+        rate = engine.candidates.highest(effect, 0.0) / self._price * self._affordable
+        return float((self._hopes.traffic * (rate / (rate.max() or 1.0))).max())
 
     def choose(self) -> int | None:
         engine, planner, hopes, left = self._engine, self._planner, self._hopes, self._solves
@@ -121,9 +131,8 @@ class _Step:
         winner = int(solved[position])
         if planner.affordable((*self._plan, winner)).any():
             engine.crossings(planner.whole((*self._plan, winner)))  # the next step needs them, and they bring the score
-        if agrees(
-            planner, self._plan, winner, hopes.gains.cut[winner], hopes.gains.total[winner], doubt=_DOUBT * self._rough
-        ):
+        cut, gain = hopes.gains.cut[winner], hopes.gains.total[winner]
+        if agrees(planner, self._plan, winner, cut, gain, doubt=_DOUBT * self._rough):
             return winner
         self._solve(solved, exactly=True)  # a rare visit can lead into a trap that the candidate makes
         return confirmed_winner(planner, self._plan, solved, hopes.gains.select(solved), self._per_price)
@@ -155,14 +164,13 @@ class _Step:
         if bar.cut > 0:  # this much is a bound: whoever would be cut off crosses the candidate now
             wanted &= hopes.traffic / self._price >= bar.cut * (1 - _ROUNDED)
         elif not self._cuts_win:
-            wanted &= hopes.traffic >= self._care.traffic * self._busiest
+            if bar.gain > self._tie or not (hopes.estimated.any() or self._engine.can_cut):
+                wanted &= hopes.traffic >= self._care.traffic * self._busiest
             if bar.gain > self._tie:
                 wanted &= hopes.before_estimate() / self._price >= bar.gain
-        candidates, limits = (
-            np.flatnonzero(wanted),
-            Limits(self._rare, _LEAST_REPAIRS + _REPAIRS_PER_ARC * len(self._engine.arcs)),
-        )
+        candidates = np.flatnonzero(wanted)
         if len(candidates):
+            limits = Limits(self._rare, _LEAST_REPAIRS + _REPAIRS_PER_ARC * len(self._engine.arcs))
             found = self._engine.gains(self._planner.whole(self._plan), candidates, Mode.ESTIMATE, limits=limits)
             hopes.note_estimates(candidates, found)
             self._planner.ranking = Ranking(hopes.gains.cut, hopes.likely)
@@ -172,7 +180,10 @@ class _Step:
         """The next to solve, by share cut off, hope and traffic. Candidates in series count as one."""
         hopes, first = self._hopes, not self._hopes.solved.any()
         waiting, bar = np.flatnonzero(self._permitted() & hopes.estimated & ~hopes.solved), self._best()
-        price, hope = self._price[waiting], (hopes.after_estimate() if hopeful else hopes.likely)[waiting]
+        price, hope = (
+            self._price[waiting],
+            (hopes.after_estimate(sparing=self._sparing) if hopeful else hopes.likely)[waiting],
+        )
         cut, hope = (
             hopes.gains.cut[waiting] * self._cuts_win / price,
             np.where(np.abs(hope) > self._tie, hope, 0.0) / price,
@@ -183,9 +194,14 @@ class _Step:
         order = order[np.sort(np.unique(self._series[waiting[order]], return_index=True)[1])]
         can_win[order[: self._least * first]] = True
         order = order[can_win[order]]
-        if len(order) > most:  # hope favours much traffic, so half of the places go by what is likely, or certain
-            rest, sober = order[most // 2 :], hopes.gains.rise if self._care is _FIRST_ORDER else hopes.likely
-            order[most // 2 :] = rest[np.lexsort([descending(key[rest]) for key in (sober[waiting] / price, cut)])]
+        # Hope favours much traffic, so the last places go by the likeliest gain. Against a sharp evader that is the
+        # rise, where the first order is at its worst.
+        if len(order) > most and (first or self._care is not _FIRST_ORDER):
+            sober, kept = (
+                (hopes.gains.rise, most - most // 3) if self._care is _FIRST_ORDER else (hopes.likely, most // 2)
+            )
+            rest = order[kept:]
+            order[kept:] = rest[np.lexsort([descending(key[rest]) for key in (sober[waiting] / price, cut)])]
         return waiting[np.isin(self._series[waiting], self._series[waiting[order[:most]]])]
 
     def _solve(self, candidates: Ints, *, exactly: bool) -> None:

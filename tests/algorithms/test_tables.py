@@ -94,6 +94,17 @@ def test_later_steps_look_at_few_candidates(quick, monkeypatch):
     assert not any(asked[Mode.LOW_RANK])
 
 
+@pytest.mark.parametrize("algorithm", ["screened", "search"])
+@pytest.mark.parametrize("evaders", [1, 24])
+def test_quiet_roads_are_looked_at_where_busy_ones_have_no_effect(quick, algorithm, evaders):
+    problem = TABLE.replace(evaders=TABLE.evaders[:evaders], turns=gpuint.Turns()).with_lam(8)
+    traffic = Solver(problem, quick).visits()
+    problem = problem.replace(penalty=4.5 * (traffic < 1e-3 * traffic.max()))
+    assert gain(solve(problem, 1, algorithm, quick)) == pytest.approx(
+        gain(solve(problem, 1, "greedy", quick)), rel=0.02
+    )
+
+
 def test_winnipeg_where_the_first_order_misses_winners(quick):
     """Its sixth winner gains twice its estimate, and its eighth doubles with no change in its own traffic."""
     problem = trip_table("Winnipeg")
