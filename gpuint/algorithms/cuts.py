@@ -10,6 +10,7 @@ from gpuint.chain.batch import Batch
 from gpuint.chain.routing import Ends, slack
 from gpuint.common.arrays import Bools, Floats, Ints, batches
 from gpuint.model.candidates import Plan
+from gpuint.model.state_space import plain_space
 from gpuint.solver.engine import Engine
 
 _LEVELS = (0.0, 1 / 16, 1 / 4, 1 / 2, 1.0)
@@ -42,9 +43,9 @@ def find_cuts(engine: Engine, plan: Plan, allowed: Bools, budget: float) -> list
         singles = alive[np.argsort(-evader.shares[alive], kind="stable")][:_SINGLE_SOURCES, None]
         groups = [alive, *singles[: 0 if engine.data.many_evaders else None]] if len(alive) > 1 else singles
         wanted = [
-            (graph, evader.weight * float(evader.shares[group].sum()) * rise)
+            (_on_roads(engine, inside, number, group), evader.weight * float(evader.shares[group].sum()) * rise)
             for group in groups
-            for graph, rise in _good_routes(engine, batch, dist, extra, evader.sources[group])
+            for inside, rise in _good_routes(engine, batch, dist, extra, evader.sources[group])
         ]
         for part in batches(np.array([len(graph.tail) for graph, _ in wanted]), _ARCS_AT_ONCE):
             engine.monitor.check()
@@ -57,8 +58,8 @@ def find_cuts(engine: Engine, plan: Plan, allowed: Bools, budget: float) -> list
 
 def _good_routes(
     engine: Engine, batch: Batch, dist: Floats, extra: Floats, sources: Ints
-) -> Iterator[tuple[FlowGraph, float]]:
-    """Those within each detour, and how far a cut through them raises the least cost."""
+) -> Iterator[tuple[Ints, float]]:
+    """The arcs of those within each detour, and how far a cut through them raises the least cost."""
     engine.monitor.check()
     arcs, (free, hit) = engine.arcs, batch.lengths
     usable = np.isfinite(extra)
@@ -68,11 +69,15 @@ def _good_routes(
     reach = trip if removal else float(added.max())
     limit = np.inf if removal else reach
     detour = csgraph.dijkstra(arcs.forward(extra), indices=sources, min_only=True, limit=limit)[arcs.tail] + extra
-    gates = engine.problem.interdict == "nodes" or engine.problem.turns is not None
     for width in [level * reach for level in _LEVELS] + [np.inf] * removal:
         inside = np.flatnonzero((detour <= width) & np.isfinite(detour))
         if len(inside) > _MOST_ARCS:
             return
-        ends = arcs.tail[inside], arcs.head[inside], engine.candidates.owner[inside]
-        rise = min(float(detour[detour > width].min(initial=np.inf)), 1e3 * trip if removal else reach)
-        yield flow_graph(*ends, sources, batch.evaders[0].target, gates=gates), rise
+        yield inside, min(float(detour[detour > width].min(initial=np.inf)), 1e3 * trip if removal else reach)
+
+
+def _on_roads(engine: Engine, inside: Ints, number: int, group: Ints) -> FlowGraph:
+    """Turns are ignored, which makes the graph a quarter of the size. What cuts it cuts the turns' routes too."""
+    (roads, candidates, evaders, _), arcs = plain_space(engine.problem), engine.data.crossed(inside)
+    ends = roads.tail[arcs], roads.head[arcs], candidates.owner[arcs], evaders[number].sources[group]
+    return flow_graph(*ends, evaders[number].target, gates=engine.problem.interdict == "nodes")

@@ -26,7 +26,7 @@ For ten members the whole search then takes 20 to 30 plain evaluations.
 """
 _BY_GREEDY, _BY_SCREENING = 2.3, 1.0
 """What a start on a trip table takes for each member, in screened steps."""
-_BY_CUTS = 55_000
+_BY_CUTS = 70_000
 """The start by cuts and that for sharp evaders take as long as improving would on a problem of this size."""
 
 

@@ -27,7 +27,7 @@ _SHARP_FROM = 10.0
 """From this lam times the penalty, an evader all but never crosses a checkpoint that it could go round."""
 _SOLVES_PER_STEP = 2
 """On a small network a solve of the program takes half as long as a step."""
-_START_SOLVES = 30
+_START_SOLVES = 20
 """From a good plan, these bring the bound near that of the root, and show the routes by which plans are exchanged."""
 
 

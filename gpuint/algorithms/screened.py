@@ -30,10 +30,13 @@ class _Care(NamedTuple):
 
 _FIRST_ORDER = _Care("screened", 40, 96, sys.maxsize, 0.0)
 """Five groups of SIMD lanes cost twice what the pass does. In a table, where most pairs never meet, so do twelve."""
-_CLOSE = _Care("screened", 64, 64, sys.maxsize, 1e-4)
-"""Where estimates are close (see ``Gains``), hope lets few through. Yet on Porto a winner has been 51st by it."""
-_QUICK = _Care("quick", 16, 16, 16, 0.1)
-"""Likewise, for a search, which has other ways to a candidate that it misses. Winners have had a third or more."""
+_CLOSE = _Care("screened", 64, 64, sys.maxsize, 0.03)
+"""Where estimates are close (see ``Gains``), hope lets few through. Yet on Porto a winner has been 51st by it.
+
+In two cities, winners have had 0.15 of the most traffic or more, and against one evader 0.3.
+"""
+_QUICK = _Care("quick", 16, 16, 16, 0.15)
+"""Likewise, for a search, which has other ways to a candidate that it misses."""
 _SOLVE_WORK, _LEAST_SOLVES = 24_000_000, 24
 """A step solves candidates until they times the arcs make this, a second or two; but at least three groups of lanes.
 
@@ -44,7 +47,7 @@ _REPAIRS_PER_ARC, _LEAST_REPAIRS = 15, 3_000_000
 _RARE = 1e-2
 """Evaders that come near a candidate so much less often than the busiest is crossed are left out of its gain."""
 _DOUBT = 5e-3
-"""What that may cost a leading gain: ten times the most seen in cities. Closer rivals are solved exactly."""
+"""What that may cost a leading gain: several times the most seen in cities. Closer rivals are solved exactly."""
 _SAFETY = 0.9
 """Estimating a few more costs less than the two passes that follow when the best gain falls short of its guess."""
 _ROUNDED = 1e-5

@@ -82,6 +82,11 @@ class ArcData:
         effects = [self._by_arc(each) for each in (self.problem.penalty, self.problem.detection) if any(each.strides)]
         return series_of(self.arcs, self.candidates.owner, count, ends, effects)
 
+    def crossed(self, arcs: Ints) -> Ints:
+        """The network's arcs that these cross, each once and in order."""
+        states = self._space.states
+        return arcs if states is None else np.flatnonzero(np.bincount(states.crossed[arcs]))
+
     def by_candidate(self, per_arc: Floats) -> Floats:
         return sum_by(self.candidates.owner, per_arc, self.candidates.count)
 
