@@ -120,7 +120,7 @@ def growth(names: list[str], seeds: list[int]) -> None:
 
 
 def commands(names: list[str], seeds: list[int]) -> None:
-    """Whole commands, warm, over the time that importing Numba and SciPy's sparse solvers takes."""
+    """Whole commands, the median of three, over the time that importing Numba and SciPy's sparse solvers takes."""
     (evader,) = problem_in(names[0], 1, seeds[0]).evaders
     trip = [city_file(names[0]), "--cost", "travel_time", "--u-turn", "inf", "--target", evader.target]
     sources = [word for source in evader.sources for word in ("--source", source)]
@@ -134,7 +134,7 @@ def commands(names: list[str], seeds: list[int]) -> None:
 
         for name, flags in runs.items():
             both = ("-c", "import numba, scipy.sparse.linalg"), ("-m", "gpuint", name, *flags)
-            imports, taken = np.median([[run(*each) for each in both] for _ in range(4)][1:], axis=0)
+            imports, taken = np.median([[run(*each) for each in both] for _ in range(3)], axis=0)
             yield [f"`gpuint {name}`", f"{brief(taken)} s", f"{taken / imports:.1f}"]
 
     with tempfile.TemporaryDirectory() as folder:

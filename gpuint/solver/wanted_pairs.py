@@ -22,20 +22,19 @@ def wanted_pairs(step: Step, limits: Limits) -> Bools:
     graph, trees, chain = step.graph, step.trees, step.chain
     which, member = expand(graph.member_ptr[step.candidate], graph.member_ptr[step.candidate + 1])
     arc, running = graph.member[member], np.zeros((step.rule.evaders, graph.nodes + 1))
-    weight = chain.visits * np.maximum(1.0, chain.togo / np.where(chain.value > 0, chain.value, np.inf))
-    weight += limits.visits * (chain.start > 0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        weight = chain.visits * np.maximum(1.0, chain.togo / np.where(chain.value > 0, chain.value, np.inf))
+    enough = 2 * limits.visits  # no node counts for more, or a trap would take the digits of the running sum
+    weight = np.where(chain.start > 0, enough, np.fmin(weight, enough))
     np.cumsum(np.take_along_axis(weight, trees.order, 1), axis=1, out=running[:, 1:])
     behind = np.take_along_axis(running, trees.last, 1) - np.take_along_axis(running, trees.first, 1)
-    tails = csr_array(
-        (np.ones(len(arc)), graph.tail[arc], pointers(np.bincount(which, minlength=step.asked))),
-        (step.asked, graph.nodes),
-    )
+    tail, ptr = graph.tail[arc], pointers(np.bincount(which, minlength=step.asked))
+    tails = csr_array((np.ones(len(arc)), tail, ptr), (step.asked, graph.nodes))
     wanted = behind + (tails @ weight.T).T >= limits.visits
     for e in np.flatnonzero(((trees.last - trees.first) * wanted).sum(axis=1) > limits.repairs).tolist():
-        tree, tail = row_of(trees, e), graph.tail[arc]
-        sizes = np.minimum(
-            sum_by(which, tree.size[tail] * (tree.parent[tail] == arc), step.asked), tree.last - tree.first
-        )
+        tree = row_of(trees, e)
+        subtrees = sum_by(which, tree.size[tail] * (tree.parent[tail] == arc), step.asked)
+        sizes = np.minimum(subtrees, tree.last - tree.first)
         if sizes @ wanted[e] > limits.repairs:
             wanted[e] &= _most_promising(step, e, sizes * wanted[e], limits.repairs)
     return wanted

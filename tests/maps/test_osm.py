@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import tempfile
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import gpuint
 from gpuint.io.gis import osm_file
 from gpuint.model.geography import edge_texts
 from tests.maps.samples import least_cost, osm
-from tests.support import data_file, need_module, quietly
+from tests.support import data_file, need_module, quietly, run
 
 BLOCK = 111.195  # a thousandth of a degree, in metres
 
@@ -159,3 +160,28 @@ def test_text_with_the_signs_that_osmium_escapes_stays_as_it_is(tmp_path):
     name = "Rua %20% x1 y2, n=3 @ São 東京 \u2028."
     path = osm(tmp_path / "a.osm", [([11, 12], {"name": name, "note,=": "a b"})])
     assert edge_texts(gpuint.read_network(path), [0])["name"] == [name]
+
+
+def test_without_a_temporary_folder_the_error_names_the_cure(tmp_path, monkeypatch):
+    path = osm(tmp_path / "a.osm", [([11, 12], {})])
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
+    with pytest.raises(gpuint.InputError, match=r"a\.osm takes a temporary file.*TMPDIR"):
+        gpuint.read_network(path)
+
+
+def test_a_full_temporary_folder_is_an_error_and_no_crash(tmp_path):
+    resource = pytest.importorskip("resource")
+    path = osm(tmp_path / "a.osm", [([11, 12], {"name": "long " * 40})] * 20)
+    done = run(
+        "evaluate",
+        path,
+        "--source",
+        11,
+        "--target",
+        12,
+        "--lam",
+        1,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)),
+    )
+    assert done.returncode == 2
+    assert "temporary file, which cannot be written" in done.stderr

@@ -4,6 +4,7 @@ Handing an object to Python takes osmium ten times as long as writing it. So it 
 file in OPL, its format with a line for each object, and that is read in blocks.
 """
 
+import ctypes
 import re
 import tempfile
 from array import array
@@ -59,26 +60,33 @@ class OsmFile:
 
     def _blocks(self, kinds: Any, *filters: Any) -> Iterator[str]:
         """Whole lines. An object's fields are its id, version, visibility, tags, and nodes, members or position."""
-        io = self._osmium.io
-        with tempfile.TemporaryDirectory(prefix="gpuint") as folder:
-            copy = Path(folder) / "objects.opl"
-            try:
-                with (
-                    io.Reader(io.File(str(self._path.resolve()), self._format), kinds) as reader,
-                    self._osmium.SimpleWriter(io.File(str(copy), "opl,add_metadata=version")) as writer,
-                ):
-                    self._osmium.apply(reader, *filters, writer)
-            except (RuntimeError, ValueError, IndexError, OverflowError, self._osmium.InvalidLocationError) as error:
-                raise InputError(
-                    f"Cannot write to {Path(folder).parent} while reading {self._path} ({error}). Make room there, or "
-                    "name another folder in TMPDIR."
-                    if str(error).startswith(("Write failed", "Close failed"))
-                    else f"{self._path} is truncated, damaged or no OpenStreetMap file ({str(error)[:200]}). "
-                    "Download it again."
-                ) from None
-            with copy.open(encoding="utf-8", newline="\n") as file:
-                while block := file.read(_BLOCK_BYTES) + file.readline():
-                    yield block
+        try:
+            with tempfile.TemporaryDirectory(prefix="gpuint") as folder:
+                self._write(copy := Path(folder) / "objects.opl", kinds, filters)
+                with copy.open(encoding="utf-8", newline="\n") as file:
+                    while block := file.read(_BLOCK_BYTES) + file.readline():
+                        yield block
+        except OSError as error:
+            raise InputError(
+                f"Reading {self._path} takes a temporary file, which cannot be written ({error}). Make room for it, "
+                "or name another folder in TMPDIR."
+            ) from None
+
+    def _write(self, copy: Path, kinds: Any, filters: tuple[Any, ...]) -> None:
+        io, writer = self._osmium.io, None
+        try:
+            with (
+                io.Reader(io.File(str(self._path.resolve()), self._format), kinds) as reader,
+                self._osmium.SimpleWriter(io.File(str(copy), "opl,add_metadata=version")) as writer,
+            ):
+                self._osmium.apply(reader, *filters, writer)
+        except (RuntimeError, ValueError, IndexError, OverflowError, self._osmium.InvalidLocationError) as error:
+            if re.search("Write failed|Close failed|write to writer", str(error)) or str(copy) in str(error):
+                ctypes.pythonapi.Py_IncRef(ctypes.py_object(writer))  # freeing one that has failed aborts the process
+                raise OSError(error) from None
+            raise InputError(
+                f"{self._path} is truncated, damaged or no OpenStreetMap file ({str(error)[:200]}). Download it again."
+            ) from None
 
     def ways(self, mode: str, *, restrictions: bool) -> tuple[Ways, list[Restriction]]:
         osmium, found = self._osmium, []
