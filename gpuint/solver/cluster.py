@@ -10,6 +10,7 @@ import secrets
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
 from itertools import cycle
 from typing import Any, NamedTuple
@@ -127,11 +128,23 @@ class ClusterRunner:
                 self._client.cancel(futures)
 
     def _result(self, future: Any, poll: Callable[[], None]) -> Any:
-        """Wait, with an eye on the clock and on whether any worker is left."""
+        """Wait, with an eye on the clock and on whether any worker is left.
+
+        A thread does the waiting. Dask's own timeout can cancel a transfer that is shared, and so break all later ones.
+        """
+        fetched = Future[Any]()
+
+        def fetch() -> None:
+            try:
+                fetched.set_result(future.result())
+            except BaseException as error:
+                fetched.set_exception(error)
+
+        threading.Thread(target=fetch, name="gpuint", daemon=True).start()
         while True:
             poll()
             try:
-                return future.result(POLL_SECONDS)
+                return fetched.result(POLL_SECONDS)
             except (GpuintError, OutOfTime, MemoryError):
                 raise
             except TimeoutError:

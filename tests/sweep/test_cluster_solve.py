@@ -100,3 +100,9 @@ def test_the_command_finds_lam_and_solves_there(client, quick, tmp_path):
         for more in ([], ["--scheduler", client.scheduler.address])
     )
     assert there == here
+
+
+def test_a_look_at_the_clock_amid_a_transfer_breaks_nothing(client, quick, monkeypatch):
+    monkeypatch.setattr(cluster, "POLL_SECONDS", 0.002)
+    spread = gpuint.solve(TABLE, 1, "greedy", quick, client=client)
+    assert spread.steps == gpuint.solve(TABLE, 1, "greedy", quick).steps
