@@ -1,6 +1,7 @@
 """Cheap sets of candidates that together cover all of an evader's good routes."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -42,18 +43,32 @@ def find_cuts(engine: Engine, plan: Plan, allowed: Bools, budget: float) -> list
         extra, alive = slack(length, Ends.of(engine.arcs, dist)), np.flatnonzero(np.isfinite(dist[evader.sources]))
         singles = alive[np.argsort(-evader.shares[alive], kind="stable")][:_SINGLE_SOURCES, None]
         groups = [alive, *singles[: 0 if engine.data.many_evaders else None]] if len(alive) > 1 else singles
-        wanted = [
-            (_on_roads(engine, inside, number, group), evader.weight * float(evader.shares[group].sum()) * rise)
-            for group in groups
-            for inside, rise in _good_routes(engine, batch, dist, extra, evader.sources[group])
-        ]
-        for part in batches(np.array([len(graph.tail) for graph, _ in wanted]), _ARCS_AT_ONCE):
-            engine.monitor.check()
-            graphs, gains = zip(*wanted[part], strict=True)
-            for cuts, gain in zip(minimum_cuts(list(graphs), capacity), gains, strict=True):
-                for cut in cuts:
-                    promise[cut] = max(promise.get(cut, 0.0), gain / float(engine.problem.price[list(cut)].sum()))
+        routes = [_good_routes(engine, batch, dist, extra, evader.sources[group]) for group in groups]
+        for group, rise, cut in _cuts_through(engine, number, list(zip(groups, routes, strict=True)), capacity):
+            gain = evader.weight * float(evader.shares[group].sum()) * rise
+            promise[cut] = max(promise.get(cut, 0.0), gain / float(engine.problem.price[list(cut)].sum()))
     return sorted(promise, key=lambda cut: (-np.float32(promise[cut]), cut))
+
+
+def _cuts_through(
+    engine: Engine, number: int, groups: list[tuple[Ints, Iterator[tuple[Ints, float]]]], capacity: Ints
+) -> Iterator[tuple[Ints, float, Plan]]:
+    """The best routes come first. Sources whose routes have no affordable cut have none with wider detours either."""
+    going = dict(enumerate(groups))
+    for levels in (1, None):
+        wanted = [
+            (own, rise, _on_roads(engine, inside, number, group))
+            for own, (group, routes) in going.items()
+            for inside, rise in islice(routes, levels)
+        ]
+        for part in batches(np.array([len(graph.tail) for *_, graph in wanted]), _ARCS_AT_ONCE):
+            engine.monitor.check()
+            left = [each for each in wanted[part] if each[0] in going]
+            found = minimum_cuts([graph for *_, graph in left], capacity) if left else []
+            for (own, rise, _), cuts in zip(left, found, strict=True):
+                yield from ((groups[own][0], rise, cut) for cut in cuts)
+                if not cuts:
+                    going.pop(own, None)
 
 
 def _good_routes(

@@ -60,47 +60,54 @@ class Hopes:
         # What a crossing has been worth: usually, at most, and at most beyond the estimate.
         self._usual, self._most, self._beyond = carried.get("per_crossing", (0.0, 0.0, 0.0))
 
-    def _estimate(self) -> Floats:
-        return np.maximum(self._guess, self.gains.rise) if self._rise_counts else self._guess
+    def _estimate(self, among: Ints) -> Floats:
+        return np.maximum(self._guess[among], self.gains.rise[among]) if self._rise_counts else self._guess[among]
 
-    def _change(self) -> Floats:
+    def _change(self, among: Ints) -> Floats:
         """How far the signs of its gain have moved since a candidate was solved."""
-        now = self._guess, self.gains.rise, self.traffic
+        now = self._guess[among], self.gains.rise[among], self.traffic[among]
         scale = np.array([1.0, self._rise_counts, self._usual])[:, None]
-        return (scale * np.abs(now - self._then)).max(axis=0)
+        return (scale * np.abs(now - self._then[:, among])).max(axis=0)
 
     def before_estimate(self) -> Floats:
         """Hope from the last steps alone."""
         if not self._most:
             return np.full(len(self.traffic), np.inf)
-        unsolved = np.where(self._exact < np.inf, 0.0, self._allowance())
+        unsolved = np.where(self._exact < np.inf, 0.0, self._allowance() * self.traffic)
         own = self._most * np.abs(self.traffic - self._last_traffic)
         nearby = np.minimum(
             _NEARBY_MARGIN * self._usual * self._nearby, self._usual * self.traffic + np.abs(self.likely)
         )
         return _STALE_MARGIN * self.likely + unsolved + own + nearby
 
-    def _allowance(self) -> Floats:
-        return max(_RETURNS * self._usual, self._beyond) * self.traffic
+    def _allowance(self) -> float:
+        """For each crossing."""
+        return max(_RETURNS * self._usual, self._beyond)
 
-    def _from_exact(self, margin: float, otherwise: Floats) -> Floats:
-        """The old gain plus its change. That may exceed ``otherwise`` only where the estimate was too low before."""
-        moved = self._exact + margin * self._change()
-        underrated = (self._exact < np.inf) & (
-            self._exact > np.maximum(self._then[0], self._then[1] * self._rise_counts)
-        )
-        return np.where(underrated, moved, np.minimum(moved, otherwise))
+    def _from_exact(self, among: Ints, margin: float, otherwise: Floats) -> Floats:
+        """The old gain plus its change. That may exceed ``otherwise`` only where the estimate was too low before.
 
-    def after_estimate(self, *, sparing: bool) -> Floats:
+        It overwrites ``otherwise``, which stands for those never solved.
+        """
+        place = np.flatnonzero(self._exact[among] < np.inf)
+        known = among[place]
+        moved = self._exact[known] + margin * self._change(known)
+        underrated = self._exact[known] > np.maximum(self._then[0, known], self._then[1, known] * self._rise_counts)
+        otherwise[place] = np.where(underrated, moved, np.minimum(moved, otherwise[place]))
+        return otherwise
+
+    def after_estimate(self, among: Ints, *, sparing: bool) -> Floats:
         """``sparing`` spreads the allowance evenly, which lets far fewer candidates through."""
-        allowance = _RETURNS * np.abs(self._estimate()) if sparing else self._allowance()
-        return self._from_exact(_CHANGE_MARGIN, _ESTIMATE_MARGIN * self._estimate() + allowance)
+        estimate = self._estimate(among)
+        allowance = _RETURNS * np.abs(estimate) if sparing else self._allowance() * self.traffic[among]
+        return self._from_exact(among, _CHANGE_MARGIN, _ESTIMATE_MARGIN * estimate + allowance)
 
     def cautious(self) -> tuple[Floats, Floats]:
         """A low guess at each candidate's share cut off and gain; 0 where there is none."""
         kept = np.minimum(1.0, self.traffic / np.where(self._last_traffic > 0, self._last_traffic, np.inf))
-        gain = np.where(self.estimated, self._exact - self._change(), np.minimum(self._exact, self.likely) * kept)
-        gain = np.where(self._exact < np.inf, gain, np.minimum(self._guess, self.gains.rise) * self._rise_counts)
+        gain, known = np.minimum(self._guess, self.gains.rise) * self._rise_counts, np.flatnonzero(self._exact < np.inf)
+        stale = np.minimum(self._exact[known], self.likely[known]) * kept[known]
+        gain[known] = np.where(self.estimated[known], self._exact[known] - self._change(known), stale)
         return self._last_cut * kept, gain
 
     def note_estimates(self, candidates: Ints, found: Gains) -> None:
@@ -109,7 +116,7 @@ class Hopes:
         self.estimated[candidates], self._guess[candidates] = True, found.total
         self._last_traffic[candidates], self._last_cut[candidates] = self.traffic[candidates], found.cut
         self._nearby[candidates] = 0.0
-        self.likely[candidates] = self._from_exact(1.0, self._estimate())[candidates]
+        self.likely[candidates] = self._from_exact(candidates, 1.0, self._estimate(candidates))
 
     def note_exact(self, candidates: Ints, found: Gains, permitted: Bools) -> None:
         self.solved[candidates], self.gains.cut[candidates], self._last_cut[candidates] = True, found.cut, found.cut
@@ -120,7 +127,7 @@ class Hopes:
         if len(leading):
             worth = gain[leading] / self.traffic[leading]
             self._usual, self._most = float(np.median(worth)), max(self._most, float(worth.max()))
-            beyond = worth - self._estimate()[leading] / self.traffic[leading]
+            beyond = worth - self._estimate(leading) / self.traffic[leading]
             self._beyond = min(self._usual, max(self._beyond, float(beyond.max())))
 
     def to_carry(self, within: Bools) -> dict[str, Any]:
@@ -144,12 +151,15 @@ class Hopes:
 def _largest_nearby(data: ArcData, per_candidate: Floats) -> Floats:
     """The largest value within some hops of each candidate, in either direction and not through a zone."""
     arcs, per_arc = data.arcs, per_candidate[data.candidates.owner]
-    for _ in range(_NEARBY_HOPS):
-        per_node = np.zeros(arcs.nodes)
-        np.maximum.at(per_node, arcs.tail, per_arc)
-        np.maximum.at(per_node, arcs.head, per_arc)
+    tail, head, per_node = arcs.tail.astype(np.intp), arcs.head.astype(np.intp), np.zeros(arcs.nodes)
+    reached = np.flatnonzero(per_arc)
+    for _ in range(_NEARBY_HOPS):  # only the arcs whose value has grown have any news for their ends
+        np.maximum.at(per_node, tail[reached], per_arc[reached])
+        np.maximum.at(per_node, head[reached], per_arc[reached])
         per_node[arcs.zone] = 0.0
-        per_arc = np.maximum(per_arc, np.maximum(per_node[arcs.tail], per_node[arcs.head]))
+        at_ends = np.maximum(per_node[tail], per_node[head])
+        reached = np.flatnonzero(at_ends > per_arc)
+        per_arc[reached] = at_ends[reached]
     result = np.zeros(len(per_candidate))
     np.maximum.at(result, data.candidates.owner, per_arc)
     return result

@@ -26,9 +26,10 @@ class _Care(NamedTuple):
     most: int  # in the first round; each later one may solve four times as many
     in_all: int  # in a step, beside the limit on its work
     traffic: float  # a candidate with less, as a share of the busiest's, is passed over
+    close: bool = True  # whether the estimates are
 
 
-_FIRST_ORDER = _Care("screened", 40, 96, sys.maxsize, 0.0)
+_FIRST_ORDER = _Care("screened", 40, 96, sys.maxsize, 0.0, close=False)
 """Five groups of SIMD lanes cost twice what the pass does. In a table, where most pairs never meet, so do twelve."""
 _CLOSE = _Care("screened", 64, 64, sys.maxsize, 0.03)
 """Where estimates are close (see ``Gains``), hope lets few through. Yet on Porto a winner has been 51st by it.
@@ -97,9 +98,9 @@ class _Step:
         self._affordable, self._tie = planner.affordable(plan), TIE * planner.score(plan).total
         self._cuts_win = self._engine.by_cost and self._engine.can_cut and not planner.options.keep_connected
         self._care, self._rough, self._series = care, carries, self._engine.data.series
-        size = len(self._engine.arcs) if care is _FIRST_ORDER else self._engine.size
+        size = self._engine.size if care.close else len(self._engine.arcs)
         self._solves = min(care.in_all, max(_LEAST_SOLVES, 0 if self._engine.fills_in else _SOLVE_WORK // size))
-        self._sparing = care is _FIRST_ORDER and self._solves == _LEAST_SOLVES  # each then takes about a whole solve
+        self._sparing = not care.close and self._solves == _LEAST_SOLVES  # each then takes about a whole solve
         self._least, self._most = (1, care.most) if carries else (care.least, care.least)
         self._most = _LEAST_SOLVES * 3 // 5 if self._sparing else self._most
         self._busiest = self._most_traffic()
@@ -148,10 +149,11 @@ class _Step:
         return np.flatnonzero(among & ((gains.total + self._tie >= (1 - _DOUBT) * best * self._price) | (best <= 0)))
 
     def _permitted(self) -> Bools:
-        return self._affordable & ~((self._hopes.gains.cut > 0) & self._planner.options.keep_connected)
+        keeps_connected = self._planner.options.keep_connected
+        return self._affordable & ~(self._hopes.gains.cut > 0) if keeps_connected else self._affordable
 
     def _highest(self, cut: Floats, gain: Floats, among: Bools) -> _Bar:
-        cuts, gains = (float((each / self._price)[among].max(initial=0.0)) for each in (cut, gain))
+        cuts, gains = (float((each[among] / self._price[among]).max(initial=0.0)) for each in (cut, gain))
         return _Bar(cuts * self._cuts_win, gains)
 
     def _best(self) -> _Bar:
@@ -182,27 +184,26 @@ class _Step:
     def _shortlist(self, most: int, *, hopeful: bool = True) -> Ints:
         """The next to solve, by share cut off, hope and traffic. Candidates in series count as one."""
         hopes, first = self._hopes, not self._hopes.solved.any()
-        waiting, bar = np.flatnonzero(self._permitted() & hopes.estimated & ~hopes.solved), self._best()
-        price, hope = (
-            self._price[waiting],
-            (hopes.after_estimate(sparing=self._sparing) if hopeful else hopes.likely)[waiting],
-        )
+        waiting = np.flatnonzero(self._permitted() & hopes.estimated & ~hopes.solved)
+        price = self._price[waiting]
+        hope = hopes.after_estimate(waiting, sparing=self._sparing) if hopeful else hopes.likely[waiting]
         cut, hope = (
             hopes.gains.cut[waiting] * self._cuts_win / price,
             np.where(np.abs(hope) > self._tie, hope, 0.0) / price,
         )
-        order = np.lexsort([descending(key) for key in (hopes.traffic[waiting], hope, cut)])
-        bar = self._likely_best() if first else bar
+        bar = self._likely_best() if first else self._best()
         can_win = cut >= bar.cut * (1 - _ROUNDED) if bar.cut > 0 else (cut > 0) | (hope > bar.gain * (1 - _ROUNDED))
+        order = np.arange(len(waiting))
+        if len(np.unique(winning := self._series[waiting[can_win]])) >= self._least * first:  # the rest need no sorting
+            order = np.flatnonzero(np.isin(self._series[waiting], winning, kind="table"))
+        order = order[np.lexsort([descending(key)[order] for key in (hopes.traffic[waiting], hope, cut)])]
         order = order[np.sort(np.unique(self._series[waiting[order]], return_index=True)[1])]
         can_win[order[: self._least * first]] = True
         order = order[can_win[order]]
         # Hope favours much traffic, so the last places go by the likeliest gain. Against a sharp evader that is the
         # rise, where the first order is at its worst.
-        if len(order) > most and (first or self._care is not _FIRST_ORDER):
-            sober, kept = (
-                (hopes.gains.rise, most - most // 3) if self._care is _FIRST_ORDER else (hopes.likely, most // 2)
-            )
+        if len(order) > most and (first or self._care.close):
+            sober, kept = (hopes.likely, most // 2) if self._care.close else (hopes.gains.rise, most - most // 3)
             rest = order[kept:]
             order[kept:] = rest[np.lexsort([descending(key[rest]) for key in (sober[waiting] / price, cut)])]
         return waiting[np.isin(self._series[waiting], self._series[waiting[order[:most]]])]
