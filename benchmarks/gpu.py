@@ -1,137 +1,117 @@
-"""What a step would ask of a GPU, counted on the stand-in for CuPy. It says nothing about a GPU's time.
-
-A launch's *work* is the time that its kernel takes on one CPU thread.
-"""
+"""What a solve and a step would ask of a GPU, counted on the stand-in for CuPy. It says nothing about a GPU's time."""
 
 import argparse
-import threading
+import json
 import time
-from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack
 from typing import Any
 from unittest import mock
 
-import numpy as np
-
 import gpuint
-from benchmarks import cases
-from benchmarks.measure import alone, brief, seconds, table, warm_up
-from gpuint.solver.engine import Mode
-from gpuint.solver.solver import engine_of
-from tests.gpu import standin, streams
+from benchmarks import cases, cities
+from benchmarks.measure import alone, brief, table, warm_up
+from gpuint.doctor.towns import town
+from gpuint.solver.gpu.runner import GpuRunner
+from tests.gpu import standin
 
-_FULL_BLOCKS = 200
-_DEVICE_BYTES = 8 * 10**9
-CASES: dict[str, tuple[Callable[[], gpuint.Problem], str]] = {
-    "Rome": (lambda: cases.problem_on(cases.real("Rome")), "exact"),
-    "Chicago regional": (lambda: cases.problem_on(cases.real("Chicago regional")), "exact"),
-    "Chicago Sketch": (lambda: cases.trip_table("Chicago Sketch"), "exact"),
-    "grid": (lambda: cases.problem_on(cases.grid(1e6)), "screened"),
+_DEVICE_BYTES = 16 * 10**9
+_FULL_BLOCKS, _MULTIPROCESSORS = 200, 40
+"""As many multiprocessors as a T4 has, and a launch that gives each of them a few blocks."""
+_BERLIN_SAMPLE, _BERLIN_TABLE = 32, "Berlin-Center"
+
+
+def _berlin() -> gpuint.Problem:
+    """Evaders at even steps through the table."""
+    whole = cases.trip_table(_BERLIN_TABLE)
+    return whole.replace(evaders=whole.evaders[:: len(whole.evaders) // _BERLIN_SAMPLE][:_BERLIN_SAMPLE])
+
+
+CASES: dict[str, Callable[[], gpuint.Problem]] = {
+    "Chicago Sketch": lambda: cases.trip_table("Chicago Sketch"),
+    _BERLIN_TABLE: _berlin,
+    "Porto Alegre": lambda: cities.problem_in("Porto Alegre", 16),
 }
 
 
-class Stopwatch:
-    """The CPU time, over all threads, inside some methods. A call within another counts for the outer one."""
-
-    def __init__(self) -> None:
-        self.seconds: Counter[str] = Counter()
-        self._inside = threading.local()
-
-    def timing(self, name: str, owner: Any, method: str) -> Any:
-        original = getattr(owner, method)
-
-        def timed(*arguments: Any, **options: Any) -> Any:
-            if getattr(self._inside, "now", False):
-                return original(*arguments, **options)
-            self._inside.now, start = True, time.thread_time()
-            try:
-                return original(*arguments, **options)
-            finally:
-                self._inside.now = False
-                self.seconds[name] += time.thread_time() - start
-
-        return mock.patch.object(owner, method, timed)
-
-
-def counted(name: str) -> list[Any]:
-    make, kind = CASES[name]
-    problem = make()
-    with standin.Gpu(memory=_DEVICE_BYTES).installed() as gpu:
-        gpuint.Solver(gpuint.paper_grid(), "cupy").gains()
-        gpu.counts.clear()
-        gpu.work.clear()
-        if kind == "exact":
-            gpuint.Solver(problem, "cupy").gains()
-        else:
-            gpuint.solve(problem, 1, kind, "cupy")
-    work = sum(taken for _, _, taken in gpu.work)
-    full = sum(taken for _, blocks, taken in gpu.work if blocks >= _FULL_BLOCKS) / work
-    sizes = (
-        f"{brief(size / 1e6)} MB" for size in (gpu.counts["bytes_to_device"], gpu.counts["bytes_to_host"], gpu.peak)
-    )
-    size = f"{len(problem.evaders)} on {problem.network.n_edges:,}"
-    return [name, kind, size, gpu.counts["launches"], gpu.counts["synchronisations"], f"{full:.1%}", *sizes]
-
-
-def host_part() -> list[Any]:
-    """The host's part of a step on a trip table: what the device must wait for, and what goes on beside it."""
+def _warm_up() -> standin.Gpu:
     warm_up("numba")
-    problem, watch = cases.trip_table("Chicago Sketch"), Stopwatch()
-    one_thread = seconds(gpuint.Solver(problem, "numba", threads=1).gains, 3)
-    device = [
-        (standin.RawKernel, "__call__"),
-        (standin.ndarray, "set"),
-        (standin.ndarray, "get"),
-        (streams.Stream, "synchronize"),
-    ]
-    device += [(standin.Gpu, method) for method in ("empty", "zeros", "solve", "ascontiguousarray")]
-    with ExitStack() as stack:
-        for owner, method in device:
-            stack.enter_context(watch.timing("stand-in", owner, method))
-        stack.enter_context(standin.Gpu(memory=_DEVICE_BYTES).installed())
-        solver = gpuint.Solver(problem, "cupy")
-        engine_of(solver).gains((0,), np.arange(1, 9), Mode.LOW_RANK)  # a solve analyses and uploads the network once
-        watch.seconds.clear()
-        launch, launched = standin.RawKernel.__call__, []
-        stack.enter_context(
-            mock.patch("gpuint.machine.threads.POLL_SECONDS", 1e3)
-        )  # the stand-in is slow, and so polled often
-        stack.enter_context(
-            mock.patch.object(
-                standin.RawKernel, "__call__", lambda *all: launched.append(time.perf_counter()) or launch(*all)
-            )
-        )
-        start, everywhere, here = time.perf_counter(), time.process_time(), time.thread_time()
-        solver.gains()
-        everywhere, here = time.process_time() - everywhere, time.thread_time() - here
-    beside = everywhere - here - watch.seconds["stand-in"]
-    parts = min(launched) - start, here, min(launched) - start + here, beside
-    return [f"{brief(one_thread)} s", *(f"{1e3 * part:.0f} ms, 1/{one_thread / part:.0f}" for part in parts)]
+    with standin.Gpu().installed():
+        for backend in ("numba", "cupy"):
+            gpuint.solve(town(12, 20), 2, backend=backend)
+    return standin.Gpu(memory=_DEVICE_BYTES, multiprocessors=_MULTIPROCESSORS)
+
+
+def _cpu_seconds(name: str, budget: int, backend: str, threads: int | None) -> tuple[float, gpuint.Result]:
+    """Of all threads. The problem is made anew, so that no solve inherits another's ordering."""
+    problem = CASES[name]()
+    start = time.process_time()
+    result = gpuint.solve(problem, budget, backend=backend, threads=threads)
+    return time.process_time() - start, result
+
+
+def solve(name: str, budget: int) -> dict[str, Any]:
+    """The default solve. Its first pass that solves a plan uploads the network; the later ones are counted."""
+    gpu, passes, run = _warm_up(), [], GpuRunner.run
+    one_thread, expected = _cpu_seconds(name, budget, "numba", 1)
+
+    def counted(*arguments: Any) -> Any:
+        before = gpu.counts.copy()
+        sums = run(*arguments)
+        passes.append(gpu.counts - before)
+        return sums
+
+    with gpu.installed(), mock.patch.object(GpuRunner, "run", counted):
+        seconds, result = _cpu_seconds(name, budget, "cupy", None)
+    host = seconds - gpu.counts["seconds"]
+    later = passes[1 + next(k for k, counts in enumerate(passes) if counts["collect_values"]) :]
+    return {
+        "host_share": host / one_thread,
+        "host_seconds": host,
+        "numba_seconds": one_thread,
+        "same_plan": result.plan == expected.plan,
+        "passes": len(passes),
+        "launches": gpu.counts["launches"],
+        "most_bytes_uploaded_in_a_later_pass": max(counts["bytes_to_device"] for counts in later),
+        "device_peak_bytes": gpu.peak,
+    }
+
+
+def step(name: str, budget: int) -> dict[str, Any]:
+    """A first exact step. A launch's *work* is the time that its kernel takes on one CPU thread."""
+    gpu, problem = _warm_up(), CASES[name]()
+    with gpu.installed():
+        gpuint.Solver(problem, "cupy").gains()
+    scale = len(cases.trip_table(name).evaders) / len(problem.evaders) if name == _BERLIN_TABLE else 1
+    full = sum(taken for _, blocks, taken in gpu.work if blocks >= _FULL_BLOCKS)
+    return {
+        "launches": gpu.counts["launches"],
+        "launches_for_the_whole_table": round(scale * gpu.counts["launches"]),
+        "synchronisations": gpu.counts["synchronisations"],
+        f"work_in_launches_of_{_FULL_BLOCKS}_blocks_or_more": full / sum(taken for _, _, taken in gpu.work),
+        "bytes_uploaded": gpu.counts["bytes_to_device"],
+        "bytes_downloaded": gpu.counts["bytes_to_host"],
+        "device_peak_bytes": gpu.peak,
+    }
+
+
+def _shown(value: Any) -> str:
+    return brief(value) if isinstance(value, float) else str(value) if isinstance(value, bool) else f"{value:,}"
 
 
 def main() -> None:
+    parts = {part.__name__: part for part in (solve, step)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=list(CASES))
-    names = parser.parse_args().cases
-    heading = [
-        "network",
-        "step",
-        "evaders and edges",
-        "launches",
-        "synchronisations",
-        f"work in launches of {_FULL_BLOCKS}+ blocks",
-    ]
-    table([*heading, "to device", "to host", "device peak"], (alone(counted, name) for name in names))
-    if "Chicago Sketch" in names:
-        heading = [
-            "numba, one thread",
-            "until the first launch",
-            "on the calling thread",
-            "those two",
-            "on threads beside the device",
-        ]
-        table(heading, [alone(host_part)])
+    parser.add_argument("part", nargs="?", choices=list(parts), default="solve")
+    parser.add_argument("--cases", nargs="+", choices=list(CASES), default=list(CASES))
+    parser.add_argument("--budget", type=int, default=3)
+    parser.add_argument("--json", action="store_true")
+    arguments = parser.parse_args()
+    found = {name: alone(parts[arguments.part], name, arguments.budget) for name in arguments.cases}
+    if arguments.json:
+        print(json.dumps(found, indent=2))
+    else:
+        figures = found[arguments.cases[0]]
+        table(["", *found], ([key.replace("_", " "), *(_shown(row[key]) for row in found.values())] for key in figures))
 
 
 if __name__ == "__main__":

@@ -66,7 +66,7 @@ def _step(planner: Planner, plan: Plan, per_price: bool) -> dict[str, Any]:
 
 
 def confirmed_winner(planner: Planner, plan: Plan, candidates: Ints, gains: Gains, per_price: bool) -> int | None:
-    """The best candidate, once a solve from scratch on the CPU has confirmed its gain."""
+    """The best candidate, once a solve from scratch has confirmed its gain."""
     position = planner.pick(plan, candidates, gains, per_price=per_price)
     if position is None:
         return None
@@ -75,7 +75,7 @@ def confirmed_winner(planner: Planner, plan: Plan, candidates: Ints, gains: Gain
         expected, found = planner.score(plan).total + gains.total[position], planner.score((*plan, winner)).total
         raise BackendError(
             f"The {planner.engine.backend_name} backend expected {expected!r} after adding candidate {winner}, but a "
-            f"fresh solve on the CPU gives {found!r}. Run gpuint doctor, and use another backend meanwhile."
+            f"fresh solve gives {found!r}. Run gpuint doctor, and use another backend meanwhile."
         )
     return winner
 
@@ -85,6 +85,7 @@ def agrees(planner: Planner, plan: Plan, candidate: int, cut: float, gain: float
     before, after = planner.score(plan), planner.score((*plan, candidate))
     allowed = AGREEMENT * max(before.total, after.total, 1e-290) + doubt * abs(gain)
     close = abs(after.total - before.total - gain) <= allowed
+    planner.engine.confirm(planner.whole((*plan, candidate)))
     return bool(close and abs(after.cut - before.cut - cut) <= AGREEMENT)
 
 

@@ -172,10 +172,10 @@ class Planner:
             self._reserve_time(plan)
 
     def _reserve_time(self, plan: Plan) -> None:
-        """Hold back the time to complete this plan, and to give each step of the best its exact value."""
+        """Hold back the time to complete this plan, to give each step of the best its value, and to confirm it."""
         missing = 0.0 if self.fallback is not None else min(self.room(plan) // self._cheapest, len(self.price))
         unscored = sum(not self.knows("score", self.best[:size]) for size in range(len(self.best)))
-        self.monitor.reserve((missing + unscored) * self.engine.score_seconds)
+        self.monitor.reserve((missing + unscored) * self.engine.score_seconds + self.engine.confirm_seconds)
 
     def pick(self, plan: Plan, candidates: Ints, gains: Gains, *, per_price: bool = True) -> int | None:
         """The position of the best candidate: by share cut off, then gain, then traffic, then the lowest number."""

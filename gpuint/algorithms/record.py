@@ -31,6 +31,8 @@ def make_result(planner: Planner, algorithm: str, found: Found, stopped_by: str 
     def outcome(size: int) -> Outcome:
         with monitor.until(math.inf):
             score = planner.own_score(plan[:size])
+            if size == len(plan):
+                engine.confirm_on_all(planner.whole(plan), score)
         return Outcome(score.value, score.cut, score.rest)
 
     outcomes: list[Outcome | None] = [None] * (len(plan) + 1)

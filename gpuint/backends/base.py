@@ -7,7 +7,6 @@ from enum import IntEnum
 from typing import ClassVar, NamedTuple, Protocol
 
 from gpuint.chain.step import Gains, Step
-from gpuint.common.arrays import Floats
 from gpuint.elimination.matrix import Factor
 from gpuint.machine.resources import Resources, format_size
 from gpuint.machine.threads import Poll
@@ -44,15 +43,9 @@ class Request(NamedTuple):
 
     step: Step
     factor: Callable[[], Factor]  # of step.chain, from the solver of plans
-    weight: Floats | None  # [evaders] if the weighted sum is all that is needed
     threads: int
     room: int  # bytes on the host, which may keep it from using all the threads
     poll: Poll
-
-
-class Answer(NamedTuple):
-    gains: Gains  # for each evader; or, given weights, perhaps their sum, which then has no NaN
-    backend: str  # who did the work
 
 
 class Evaluator(Protocol):
@@ -62,20 +55,30 @@ class Evaluator(Protocol):
     def batch_bytes(self) -> int:
         """What it needs on the host for each batch that is in progress."""
 
-    def gains(self, request: Request) -> Answer:
+    def gains(self, request: Request) -> Gains:
         """Repair the distances, rebuild the changed rows and solve, for each wanted pair of evader and candidate.
 
         Several threads may call this at once.
         """
 
 
+def mode_that_fits(plans: PlanSolver, needs: Callable[[Mode], int], room: int, refuse: Callable[[float], None]) -> Mode:
+    """For the backends that use labels. ``refuse`` raises if a size is beyond the ``room``."""
+    if plans.arcs.nodes > _GUESS_ABOVE_NODES:
+        refuse(plans.pattern.least_label_bytes)
+    size = needs(Mode.LOW_RANK)
+    if needs(Mode.REFACTOR) <= room < size and len(plans.arcs) <= _LEAN_UP_TO_ARCS:
+        _log.info("The memory budget is %s short of a fast step, so steps are slow.", format_size(size - room))
+        return Mode.REFACTOR
+    refuse(size)
+    return Mode.LOW_RANK
+
+
 class Backend(ABC):
-    """Evaluates candidates for one problem. Its ``plans`` solves the plan that they would join."""
+    """Evaluates candidates for one problem on the CPU. Its ``plans`` solves the plan that they would join."""
 
     name: ClassVar[str]
     uses_threads: ClassVar[bool] = True  # whether its work releases the GIL
-    least_batches_at_once: ClassVar[int] = 1  # more if a batch's thread mostly waits
-    batch_arcs: ClassVar[int | None] = None  # evaders times arcs, if it wants large batches however many threads wait
 
     def __init__(self, plans: PlanSolver, resources: Resources) -> None:
         self.plans, self.arcs, self.resources = plans, plans.arcs, resources
@@ -91,17 +94,6 @@ class Backend(ABC):
     def require_room(self, size: float) -> None:
         if size > self.room:
             self.resources.require((size + self.evader_bytes) / (1 - _CACHE_SHARE), EXACT_JOB, USE_SCREENED)
-
-    def _mode_that_fits(self, needs: Callable[[Mode], int], room: int, refuse: Callable[[float], None]) -> Mode:
-        """For the backends that use labels. ``refuse`` raises if a size is beyond the ``room``."""
-        if self.arcs.nodes > _GUESS_ABOVE_NODES:
-            refuse(self.plans.pattern.least_label_bytes)
-        size = needs(Mode.LOW_RANK)
-        if needs(Mode.REFACTOR) <= room < size and len(self.arcs) <= _LEAN_UP_TO_ARCS:
-            _log.info("The memory budget is %s short of a fast step, so steps are slow.", format_size(size - room))
-            return Mode.REFACTOR
-        refuse(size)
-        return Mode.LOW_RANK
 
     @abstractmethod
     def exact_mode(self) -> Mode:

@@ -27,11 +27,11 @@ __all__ = ["GPU_OR_CPU", "NAMES", "choose", "load", "obstacle"]
 
 
 def obstacle(name: str) -> str | None:
-    """Why a backend cannot run here, with the cure; None if it can."""
-    if name == "cupy":
+    """Why a backend cannot run here, with the cure; None if it can. Beside the CPU, a GPU is tried out later."""
+    if name in ("cupy", GPU_OR_CPU):
         from gpuint.backends.cupy.probe import probe
 
-        return probe() or obstacle("numba")
+        return probe(thorough=name == "cupy") or obstacle("numba")
     if name == "numba":
         try:
             with postponed():  # a half-imported Numba would stay broken
@@ -50,18 +50,18 @@ def choose(name: str, size: int, steps: float = 1, *, repeatable: bool = False) 
         return name
     if size <= _SMALL and (size * steps < _LONG or not (repeatable or _already_compiled())):
         return "numpy"
-    for option in ("cupy", "numba") if size > _SMALL else ("numba",):
-        reason = obstacle(option)
+    for choice in (GPU_OR_CPU, "numba") if size > _SMALL else ("numba",):
+        reason, option = obstacle(choice), choice.partition("+")[0]
         if reason is None:
-            return GPU_OR_CPU if option == "cupy" else option
+            return choice
         installed = importlib.util.find_spec(option) if option not in sys.modules else sys.modules[option]
         _log.log(logging.INFO if installed else logging.DEBUG, "Not using %s. %s", option, reason)
     return "numpy"
 
 
 def load(name: str, data: ArcData, resources: Resources) -> Backend:
-    module = "race" if name == GPU_OR_CPU else f"{name}.backend"
-    return importlib.import_module(f"gpuint.backends.{module}").BACKEND(data, resources)
+    """One of those for the CPU."""
+    return importlib.import_module(f"gpuint.backends.{name}.backend").BACKEND(data, resources)
 
 
 def _already_compiled() -> bool:

@@ -116,18 +116,18 @@ class Batch:
 
     def given_weights(self) -> Floats:
         """A fixed chain's unnormalised probabilities."""
-        return np.where(np.unpackbits(self._taken, axis=1, count=len(self.arcs)), self._given, 0.0)
+        return np.where(np.unpackbits(self.taken, 1, len(self.arcs), "little"), self.given, 0.0)
 
     @property
-    def _given(self) -> Floats:
+    def given(self) -> Floats:
         assert self.fixed is not None
         given = self.fixed.probabilities
         return topology(self.data.problem.network).by_arc(*(given.T if given.ndim == 2 else [given]))
 
     @lazy
-    def _taken(self) -> Ints:
+    def taken(self) -> Ints:
         """A bit for each arc that a fixed chain takes. Parts that it never visits are dropped; a trap is an error."""
-        arcs, labels, given, rows = self.arcs, topology(self.data.problem.network).labels, self._given > 0, []
+        arcs, labels, given, rows = self.arcs, topology(self.data.problem.network).labels, self.given > 0, []
         for each in self.evaders:
             usable = arcs.permitted(each.target)
             taken = usable & arcs.reaching(each.target, usable)[arcs.head] & given
@@ -138,5 +138,5 @@ class Batch:
                     f"The FixedChain can get to node {labels[trapped[-1]]!r} but never from there to its target "
                     f"{labels[each.target]!r}. Give a path between them probabilities above 0."
                 )
-            rows.append(np.packbits(taken & visited[arcs.tail]))
+            rows.append(np.packbits(taken & visited[arcs.tail], bitorder="little"))
         return np.array(rows)

@@ -267,6 +267,7 @@ def doctor(as_json: bool, bench: bool) -> None:
             answer(words.printable(f"{each.backend}: {each.status}. {each.detail}"))
         if timed:
             outputs.show_benchmark(timed)
-    disagree = timed and not all(row["agrees"] for case in timed["cases"] for row in case["backends"])
-    if disagree or any(each.status == "wrong" for each in found):
+    rows = [row for case in timed["cases"] for row in case["backends"]] if timed else []
+    rows += timed["solve"]["runs"] if timed and timed["solve"] else []
+    if not all(row["agrees"] for row in rows) or any(each.status == "wrong" for each in found):
         raise typer.Exit(FAILED)

@@ -111,6 +111,20 @@ def show_benchmark(timed: dict[str, Any]) -> None:
             if row["kernels"]:
                 kernels = ", ".join(f"{name} {seconds:.4f}" for name, seconds in row["kernels"].items())
                 answer(f"Kernels, each waited for: {kernels}.")
+    if whole := timed["solve"]:
+        size = f"{whole['edges']:,} edges with {whole['evaders']} evaders and a budget of {whole['budget']}"
+        answer(f"\nA whole default solve on {size}:")
+        rows = [
+            [
+                run["on"],
+                f"{run['seconds']:.2f}",
+                f"{run['speed_up']:.1f}x",
+                f"{run['gpu_share']:.0%}",
+                "the same" if run["agrees"] else "WRONG",
+            ]
+            for run in whole["runs"]
+        ]
+        print_table(["On", "Seconds", "Over the CPU", "Gains from the GPU", "Value"], rows, left=(0,))
 
 
 def _write(output: OutputFlags, problem: Problem, result: Result) -> None:

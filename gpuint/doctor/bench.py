@@ -1,4 +1,4 @@
-"""Times an exact step on each backend that works, and checks the backends against each other."""
+"""Times an exact step on each backend that works, and a whole solve; and checks the backends against each other."""
 
 import platform
 import re
@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuint.algorithms.solve import solve
 from gpuint.common.arrays import Floats
 from gpuint.doctor.checks import TOLERANCE
 from gpuint.doctor.towns import town
@@ -21,6 +22,8 @@ from gpuint.solver.monitor import Progress
 
 CASES = ((95, 1), (28, 192))
 """The side of a town and its evaders: a large city with one, and a trip table. NumPy takes some 10 s over each."""
+SOLVE = (60, 64, 5)
+"""The side, evaders and budget of the whole solve: a table in a city too large for exact steps, as most are."""
 _REPEAT_BELOW_SECONDS = 2.0
 """A quicker step is timed three times, and the best is taken."""
 
@@ -31,7 +34,7 @@ def benchmark(backends: list[str], progress: Callable[[Progress], None]) -> dict
     for number, (side, evaders) in enumerate(CASES if backends else ()):
         problem, rows, first = town(side, evaders), [], None
         for position, backend in enumerate(backends):
-            progress(Progress("Timing", number * len(backends) + position, len(CASES) * len(backends)))
+            progress(Progress("Timing", number * len(backends) + position, (len(CASES) + 1) * len(backends)))
             row, value, gains = _time(problem, backend, resources)
             first = first or (row["seconds"], value, gains)
             difference = float(np.abs(value + gains - first[1] - first[2]).max() / first[1])
@@ -42,7 +45,30 @@ def benchmark(backends: list[str], progress: Callable[[Progress], None]) -> dict
             rows.append(row | {"speed_up": first[0] / row["seconds"]} | checks)
         cases.append({"edges": problem.network.n_edges, "evaders": evaders, "backends": rows})
     machine = {"processor": _processor(), "threads": resources.threads, "memory": resources.memory}
-    return {"machine": machine, "gpu": _gpu() if "cupy" in backends else None, "cases": cases}
+    progress(Progress("Timing", len(CASES), len(CASES) + 1))
+    whole = _time_solve("cupy" in backends) if "numba" in backends else None
+    return {"machine": machine, "gpu": _gpu() if "cupy" in backends else None, "cases": cases, "solve": whole}
+
+
+def _time_solve(has_gpu: bool) -> dict[str, Any]:
+    """The default algorithm, from the problem to the result. Ratios and values are against the CPU's."""
+    (side, evaders, budget), runs = SOLVE, []
+    solve(town(side // 4 + 2, evaders), budget, "screened", "numba")  # so that no timing loads a kernel
+    for on, backend in [("CPU", "numba"), ("GPU", "cupy"), ("both", "auto")][: 3 if has_gpu else 1]:
+        problem, start = town(side, evaders), time.perf_counter()
+        runs.append((on, solve(problem, budget, backend=backend), time.perf_counter() - start))
+    _, expected, on_cpu = runs[0]
+    rows = [
+        {
+            "on": on,
+            "seconds": seconds,
+            "speed_up": on_cpu / seconds,
+            "gpu_share": (result.work_shares or {result.backend: 1.0}).get("cupy", 0.0),
+            "agrees": abs(result.value - expected.value) <= TOLERANCE * expected.value,
+        }
+        for on, result, seconds in runs
+    ]
+    return {"edges": problem.network.n_edges, "evaders": evaders, "budget": budget, "runs": rows}
 
 
 def _time(problem: Problem, backend: str, resources: Resources) -> tuple[dict[str, Any], float, Floats]:
@@ -67,7 +93,7 @@ def _time(problem: Problem, backend: str, resources: Resources) -> tuple[dict[st
     stages = {"plan": plan, "repair and rows": estimate - plan, "solves": step - estimate}
     kernels: Counter[str] = Counter()
     if backend == "cupy":
-        engine.runner.backend.device.seconds = kernels  # type: ignore[attr-defined]
+        engine.runner.device.stream.seconds = kernels  # type: ignore[attr-defined]
         engine.gains((next(plans),), others, Mode.LOW_RANK)
     row = {"backend": backend, "seconds": step, "stages": stages, "kernels": dict(kernels.most_common())}
     return row, engine.score((0,)).total, gains[0]
@@ -78,7 +104,7 @@ def _gpu() -> dict[str, Any]:
 
     from gpuint.backends.cupy.device import Device
 
-    return Device(cupy).describe()
+    return Device(cupy, cupy.cuda.Device().id).describe()
 
 
 def _processor() -> str:

@@ -14,7 +14,8 @@ from gpuint.doctor.towns import town
 from gpuint.io.network import Network
 from gpuint.model.evaders import Evader, LeastCost, LeastRisk, NonRetreating
 from gpuint.model.problem import Problem
-from gpuint.solver.solver import Solver
+from gpuint.solver.engine import Limits, Mode
+from gpuint.solver.solver import Solver, engine_of
 
 TOLERANCE = 1e-9
 """What the manual promises for every gain."""
@@ -60,6 +61,20 @@ def _errors_on_a_town(backend: str) -> Iterator[float]:
             yield abs((value + gains[candidate]) / plain.value([candidate]) - 1)
 
 
+def _errors_in_other_passes(backend: str) -> Iterator[float]:
+    """Traffic, betweenness, screening's estimates, and a front of 130 rows, against the same with SciPy."""
+    table, (tails, heads) = town(6, 20), np.nonzero(~np.eye(130, dtype=bool))
+    dense = Problem(Network(tails, heads, 1.0 + np.arange(len(tails)) % 7), [Evader([1], 0, LeastCost(1))])
+
+    def figures(name: str) -> list[Floats]:
+        solver, asked = Solver(table, name), np.arange(2, table.n_candidates)
+        estimates = engine_of(solver).gains(tuple(_PLAN), asked, Mode.ESTIMATE, limits=Limits(0.01, 60)).total
+        return [solver.visits(_PLAN), solver.betweenness(_PLAN), estimates, Solver(dense, name).visits()]
+
+    for found, expected in zip(figures(backend), figures("numpy"), strict=True):
+        yield float(np.abs(found - expected).max() / np.abs(expected).max())
+
+
 def diagnose(backend: str) -> Diagnosis:
     if reason := choice.obstacle(backend):
         return Diagnosis(backend, "unavailable", reason)
@@ -69,7 +84,7 @@ def diagnose(backend: str) -> Diagnosis:
             solver = Solver(problem, backend)
             errors.append(abs(solver.value(_PLAN) / value - 1))
             errors.append(np.max(np.abs(value + solver.gains(_PLAN) - after) / np.maximum(value, after)))
-        errors += _errors_on_a_town(backend)
+        errors += [*_errors_on_a_town(backend), *_errors_in_other_passes(backend)]
     except Exception as error:  # the diagnosis is what went wrong
         return Diagnosis(backend, "wrong", f"It failed with {type(error).__name__}: {error}. Use another backend.")
     worst = float(np.max(errors))

@@ -21,12 +21,14 @@ INTERPRETER_BYTES = 250_000_000
 class Resources:
     memory: int
     threads: int
+    memory_is_set: bool = True  # and so holds for a GPU too; by default that has all of its own
 
     @classmethod
     def of(cls, memory: int | float | str | None, threads: int | None) -> "Resources":
         return cls(
             machine_memory() // 2 if memory is None else parse_size(memory),
             machine_cores() if threads is None else checks.whole(threads, "threads", least=1),
+            memory is not None,
         )
 
     @property

@@ -5,8 +5,8 @@ is a subtree of it. So sums are the same to the last bit for any size of batch, 
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
-from itertools import groupby
+from collections.abc import Hashable, Iterable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,13 @@ class Span(NamedTuple):
     group: int
     start: int
     stop: int
+
+    @property
+    def size(self) -> int:
+        return self.stop - self.start
+
+    def contains(self, other: "Span") -> bool:
+        return self.group == other.group and self.start <= other.start and other.stop <= self.stop
 
     def split(self, size: int) -> list["Span"]:
         return [Span(self.group, at, min(at + size, self.stop)) for at in range(self.start, self.stop, size)]
@@ -65,19 +72,47 @@ def pairwise_sum(rows: Floats) -> Floats:
     return rows[0].copy() if len(rows) > 1 else rows[0]
 
 
-def add_up(spans: Iterable[Span], results: Iterable[Sums]) -> Sums:
-    """The total of the results of consecutive spans of one size, holding only a logarithmic number at a time."""
-    total: Sums = ()
-    for _, group in groupby(zip(spans, results, strict=True), lambda pair: pair[0].group):
-        stack: list[Sums] = []
-        for count, (_, sums) in enumerate(group, 1):
-            stack.append(sums)
-            for _ in range((count & -count).bit_length() - 1):
-                stack.append(_add(stack.pop(), stack.pop()))
-        while len(stack) > 1:
-            stack.append(_add(stack.pop(), stack.pop()))
-        total = _add(total, stack[0]) if total else stack[0]
-    return total
+class Tally:
+    """Adds up results for subtrees of some consecutive spans, in any order. Two halves are joined once both are in."""
+
+    def __init__(self, spans: Sequence[Span]) -> None:
+        self._whole: dict[int, Span] = {}
+        for span in spans:
+            self._whole[span.group] = self._whole.get(span.group, span)._replace(stop=span.stop)
+        self._sums: dict[Span, Sums] = {}
+
+    def parent(self, span: Span) -> Span | None:
+        whole, size = self._whole[span.group], 1 << (span.size - 1).bit_length()
+        while span != whole:
+            size *= 2
+            start = span.start - (span.start - whole.start) % size
+            if (wider := Span(span.group, start, min(start + size, whole.stop))) != span:
+                return wider
+        return None
+
+    def has(self, span: Span) -> bool:
+        return any(known.contains(span) for known in self._sums)
+
+    def add(self, span: Span, sums: Sums) -> None:
+        """It takes the place of any parts of it that are in already."""
+        for part in list(filter(span.contains, self._sums)):
+            del self._sums[part]
+        while wider := self.parent(span):
+            other = wider._replace(start=span.stop) if wider.start == span.start else wider._replace(stop=span.start)
+            if other not in self._sums:
+                break
+            span, sums = wider, _add(sums, self._sums.pop(other))
+        self._sums[span] = sums
+
+    def total(self) -> Sums:
+        return reduce(_add, map(self._sums.pop, self._whole.values()))
+
+
+def add_up(spans: Sequence[Span], results: Iterable[Sums]) -> Sums:
+    tally = Tally(spans)
+    for span, sums in zip(spans, results, strict=True):
+        tally.add(span, sums)
+    return tally.total()
 
 
 def _add(one: Sums, other: Sums) -> Sums:

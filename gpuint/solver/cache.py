@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
-_TOPICS = 3
+TOPICS = 3
 """A step goes back and forth between its plan and that plan with the winner, and a swap returns to the one before."""
 
 
@@ -59,7 +59,7 @@ class Cache:
 
     def _drop(self, items: dict[Hashable, tuple[Any, int]], limit: int) -> None:
         """A batch's oldest, until it has room for another topic and all batches are within the ``limit``."""
-        while items and (self._total > limit or len(items) >= _TOPICS):
+        while items and (self._total > limit or len(items) >= TOPICS):
             self._total -= items.pop(next(iter(items)))[1]
 
     def clear(self) -> None:

@@ -27,8 +27,8 @@ from gpuint.machine.threads import POLL_SECONDS, Poll
 from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.solver.batching import Span, Sums, add_up, groups_of, power_of_two, sample_of, whole_spans
 from gpuint.solver.engine import problem_size
+from gpuint.solver.local import local_runner
 from gpuint.solver.monitor import Monitor, OutOfTime
-from gpuint.solver.runner import LocalRunner
 from gpuint.solver.tasks import Task
 
 _SHARES_PER_WORKER = 4
@@ -53,16 +53,16 @@ class _Held:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._runner: LocalRunner | None = None
+        self._runner: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Held, (self.problem,)
 
-    def runner(self, settings: _Settings) -> LocalRunner:
+    def runner(self, settings: _Settings) -> Any:
         if self._runner is None:
-            no_gpu_here = settings.backend == choice.GPU_OR_CPU and choice.obstacle("cupy")
+            no_gpu_here = settings.backend == choice.GPU_OR_CPU and choice.obstacle(choice.GPU_OR_CPU)
             backend = "numba" if no_gpu_here else settings.backend
-            self._runner = LocalRunner(ArcData(self.problem), backend, _resources(settings))
+            self._runner = local_runner(ArcData(self.problem), backend, _resources(settings))
         return self._runner
 
 
@@ -73,7 +73,7 @@ def _resources(settings: _Settings) -> Resources:
     neighbours = settings.workers_on_host.get(urlsplit(worker.address).hostname, 1)
     memory = settings.memory or Resources.of(None, None).memory // neighbours
     threads = min(settings.threads or worker.state.nthreads, worker.state.nthreads)
-    return Resources(min(memory, worker_memory(worker) or memory), threads)
+    return Resources(min(memory, worker_memory(worker) or memory), threads, settings.memory is not None)
 
 
 def _work(held: _Held, order: bytes) -> Sums | Mode:

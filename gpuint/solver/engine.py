@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from gpuint.backends import choice
-from gpuint.backends.base import NAMES, Mode
+from gpuint.backends.base import Mode
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.batch import Batch
 from gpuint.chain.step import NEGLECTED, Gains
+from gpuint.chain.wanted_pairs import Limits
 from gpuint.common.arrays import Floats, Ints
 from gpuint.machine.resources import Resources
 from gpuint.model.candidates import Plan
@@ -20,11 +21,11 @@ from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.model.state_space import state_space
 from gpuint.solver import tasks
 from gpuint.solver.batching import Sums
+from gpuint.solver.local import local_runner
 from gpuint.solver.monitor import Monitor
-from gpuint.solver.runner import LocalRunner, Runner
-from gpuint.solver.score import Score
+from gpuint.solver.runner import Runner
+from gpuint.solver.score import Score, require_agreement
 from gpuint.solver.tasks import Task
-from gpuint.solver.wanted_pairs import Limits
 
 __all__ = ["Engine", "Gains", "Limits", "Mode", "problem_size"]
 
@@ -44,7 +45,9 @@ class Engine:
         self.all_react = all(each.evader.reactive for each in self.evaders)
         self.none_reacts = not any(each.evader.reactive for each in self.evaders)
         self.score_seconds = 0.0  # what the latest call of ``crossings`` took
-        self._chosen, self._done_by = runner.backend_name, np.zeros(len(NAMES))
+        self.confirm_seconds = 0.0  # a guess at what ``confirm_on_all`` will take
+        self._first_runner, self._chosen, self._done_by = runner, runner.backend_name, np.zeros(2)
+        self._has_gpu = "cupy" in self._chosen
         self._surveyed: tuple[frozenset[int], Sums] | None = None
 
     @classmethod
@@ -59,24 +62,26 @@ class Engine:
     ) -> "Engine":
         """An engine in this process. ``auto`` is resolved for a job of about ``steps`` steps."""
         data = ArcData(problem)
-        runner = LocalRunner(
+        runner = local_runner(
             data, choice.choose(backend, problem_size(problem), steps, repeatable=repeatable), resources
         )
         return cls(problem, runner, data, monitor or Monitor())
 
     @property
     def backend_name(self) -> str:
-        """Where the GPU and the CPU compete for the work: the one that has done most."""
+        """Where the GPU and the CPU share the work: the one that has done most."""
         shares = self.work_shares
-        return max(shares, key=shares.__getitem__) if shares else self._chosen.partition("+")[0]
+        return max(shares, key=shares.__getitem__) if shares else self._first_runner.backend_name.partition("+")[0]
 
     @property
     def work_shares(self) -> dict[str, float] | None:
-        """Only where they compete: the share of the gains so far that each has computed."""
+        """Only where they share it: the share of the gains so far that each has computed."""
         if self._chosen != choice.GPU_OR_CPU or not self._done_by.any():
             return None
         return {
-            name: float(done / self._done_by.sum()) for name, done in zip(NAMES, self._done_by, strict=True) if done
+            name: float(done / self._done_by.sum())
+            for name, done in zip(("numba", "cupy"), self._done_by, strict=True)
+            if done
         }
 
     @cached_property
@@ -106,9 +111,19 @@ class Engine:
         return Score(1.0 if cut > 1 - 1e-14 else float(cut), float(total), self.by_cost)
 
     def score(self, plan: Plan) -> Score:
-        """Solve a plan, on the CPU whatever the backend. A step from that plan will start from the solution."""
+        """Solve a plan. A step from that plan will start from the solution."""
         known = self._surveyed if self._surveyed and self._surveyed[0] == frozenset(plan) else None
         return self._score(*map(float, known[1][:2] if known else self._run(tasks.score, plan)))
+
+    def confirm(self, plan: Plan) -> None:
+        """Where a GPU has scored the plan, the CPU solves it for a sample of evaders. A difference is an error."""
+        if self._has_gpu:
+            self.confirm_seconds = float(self._run(tasks.confirm, plan)[0]) or self.confirm_seconds
+
+    def confirm_on_all(self, plan: Plan, score: Score) -> None:
+        if self._has_gpu:
+            on_cpu = self._score(*map(float, self._run(tasks.value_on_cpu, plan)))
+            require_agreement(plan, score, on_cpu, "all evaders")
 
     def scores(self, plans: Sequence[Plan], near: Plan, *, lam: float | None = None) -> list[Score]:
         """Score plans together, from what they share with ``near``; with ``lam`` in place of the evaders' own."""
@@ -170,7 +185,7 @@ class Engine:
             mode=mode,
             candidates=candidates[first].astype(np.int32),
             limits=limits,
-            tolerance=tolerance,
+            tolerance=NEGLECTED if self._has_gpu else tolerance,  # a GPU uses none, and the CPU must answer alike
         )
         self._done_by += done_by
         return Gains(*found).select(place)

@@ -1,7 +1,8 @@
-"""Runs a task over batches of evaders in this process, on as many threads as the memory allows."""
+"""Runs a task over batches of evaders on this machine's CPU, on as many threads as the memory allows."""
 
+from collections.abc import Callable
 from contextlib import closing
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from gpuint.backends import choice
 from gpuint.backends.base import Mode
@@ -40,7 +41,13 @@ class Runner(Protocol):
     def exact_mode(self) -> Mode: ...
 
 
-class LocalRunner:
+class Pass(NamedTuple):
+    batches: list[Span]
+    at_once: int
+    work: Callable[[Span, Poll], Sums]
+
+
+class CpuRunner:
     def __init__(self, data: ArcData, backend: str, resources: Resources) -> None:
         self.backend, self._data, self._resources = choice.load(backend, data, resources), data, resources
         self._groups, self._cache = groups_of(data.problem), Cache(self.backend.cache_bytes)
@@ -52,17 +59,19 @@ class LocalRunner:
         return self.backend.name
 
     def exact_mode(self) -> Mode:
-        mode, plans = self.backend.exact_mode(), self.backend.plans
-        if plans.iterates:  # the factorisation is paid for now, and gains need all its digits
-            plans.iterates = False
-            self._cache.clear()
+        mode = self.backend.exact_mode()
+        self.stop_iterating()
         return mode
+
+    def stop_iterating(self) -> None:
+        """For exact steps, which pay for the factorisation anyway, and need all its digits."""
+        if self.backend.plans.iterates:
+            self.backend.plans.iterates = False
+            self._cache.clear()
 
     def _batch_size(self, evaders: int) -> int:
         arcs, backend = len(self._data.arcs), self.backend
-        most = max((backend.batch_arcs or _MOST_BATCH_ARCS) / arcs, _FULL_LANES * self._data.many_evaders)
-        if backend.batch_arcs:
-            return power_of_two(min(most, backend.batch_room / backend.evader_bytes))
+        most = max(_MOST_BATCH_ARCS / arcs, _FULL_LANES * self._data.many_evaders)
         lanes = min(_FULL_LANES, evaders / self._threads) * self._data.many_evaders
         size = min(most, max(_LEAST_BATCH_ARCS / arcs, evaders / (_BATCHES_PER_THREAD * self._threads), lanes))
         return power_of_two(min(size, backend.batch_room / self._threads / backend.evader_bytes))
@@ -72,9 +81,17 @@ class LocalRunner:
             self._batches[span] = Batch(self._data, self._groups[span.group][span.start : span.stop])
         return self._batches[span]
 
+    def spans(self, task: Task, share: Span | None) -> list[Span]:
+        """All of a task's evaders, or a worker's ``share`` of them."""
+        return [share] if share else sample_of(whole_spans(self._groups), task.sample)
+
     def run(self, task: Task, poll: Poll, share: Span | None = None) -> Sums:
-        """Over all evaders, or over a worker's ``share`` of them."""
-        backend, spans = self.backend, [share] if share else sample_of(whole_spans(self._groups), task.sample)
+        batches, at_once, work = self.prepare(task, share)
+        with serial_blas(), closing(in_order(work, batches, at_once, poll)) as results:
+            return add_up(batches, results)
+
+    def prepare(self, task: Task, share: Span | None) -> Pass:
+        backend, spans = self.backend, self.spans(task, share)
         mode = self.exact_mode() if task.mode == Mode.LOW_RANK else task.mode
         if task.compute in tasks.SOLVING:
             job = "Solving a plan on this network", "use algorithm 'betweenness' without its value"
@@ -85,16 +102,15 @@ class LocalRunner:
             if mode is None or (mode == Mode.REFACTOR and backend.plans.iterates)
             else backend.evaluator(mode, len(task.candidates))
         )
-        size = self._batch_size(sum(span.stop - span.start for span in spans))
+        size = self._batch_size(sum(span.size for span in spans))
         spans = [part for span in spans for part in span.split(size)]
         sums = 24 * len(task.candidates) * (2 + len(spans).bit_length())  # those that wait to be added
         each = size * backend.evader_bytes + (evaluator.batch_bytes + sums if evaluator else 0)
         free = backend.room + backend.evader_bytes
-        most = max(self._threads, backend.least_batches_at_once)
-        at_once = max(1, min(most, len(spans), (free - self._resources.reserved) // each))
+        at_once = max(1, min(self._threads, len(spans), (free - self._resources.reserved) // each))
 
         uneven = len(spans) % at_once and len(spans) < _BATCHES_PER_THREAD * at_once
-        if evaluator and uneven and not backend.batch_arcs and len(self._data.arcs) > _SHARED_ABOVE_ARCS:
+        if evaluator and uneven and len(self._data.arcs) > _SHARED_ABOVE_ARCS:
             at_once = 1  # all threads take each batch's candidates instead
 
         room = free // at_once - size * backend.evader_bytes - sums
@@ -105,5 +121,4 @@ class LocalRunner:
         def work(span: Span, poll: Poll) -> Sums:
             return task.compute(Job(task, span, self._batch(span), backend.plans, self._cache, evaluator, *means, poll))
 
-        with serial_blas(), closing(in_order(work, spans, at_once, poll)) as results:
-            return add_up(spans, results)
+        return Pass(spans, at_once, work)

@@ -3,6 +3,9 @@
 import math
 from typing import NamedTuple
 
+from gpuint.common.errors import BackendError
+from gpuint.model.candidates import Plan
+
 TIE = 1e-10
 """Values that differ by no more than this share are equal."""
 
@@ -40,3 +43,13 @@ class Score(NamedTuple):
         if self.by_cost and abs(self.cut - other.cut) > TIE * max(self.cut, other.cut):
             return self.cut > other.cut
         return self.total - other.total > TIE * other.total
+
+
+def require_agreement(plan: Plan, on_gpu: Score, on_cpu: Score, who: str) -> None:
+    close = abs(on_gpu.total - on_cpu.total) <= AGREEMENT * max(on_cpu.total, 1e-290)
+    if not (close and abs(on_gpu.cut - on_cpu.cut) <= AGREEMENT):
+        raise BackendError(
+            f"For {who} under the plan {list(plan)} the GPU gave {on_gpu.total!r} with {on_gpu.cut!r} cut off, but a "
+            f"fresh solve on the CPU gives {on_cpu.total!r} and {on_cpu.cut!r}. Run gpuint doctor, and use the backend "
+            "'numba' meanwhile."
+        )

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint.backends.base import NAMES, Answer, Evaluator, Mode, Request
+from gpuint.backends.base import Evaluator, Mode, Request
 from gpuint.chain.batch import Batch
 from gpuint.chain.state import State, System
 from gpuint.chain.step import NEGLECTED, Gains, Step
+from gpuint.chain.wanted_pairs import Limits, wanted_pairs
 from gpuint.common.arrays import Floats, Ints, sum_by
 from gpuint.machine.threads import Poll, Team
 from gpuint.model.candidates import Plan
@@ -17,7 +18,6 @@ from gpuint.plans.base import PlanSolver
 from gpuint.plans.paths import Paths
 from gpuint.solver.batching import Span, Sums, pairwise_sum, weighted_sum
 from gpuint.solver.cache import Cache
-from gpuint.solver.wanted_pairs import Limits, wanted_pairs
 
 _THREADS_ABOVE_ARCS = 50_000
 """Summed over the chains to score. With fewer, threads only queue for the GIL."""
@@ -98,6 +98,17 @@ def scores(job: Job) -> Sums:
     return job.sums(found[0].T, found[1].T)
 
 
+def value_on_cpu(job: Job) -> Sums:
+    """As ``score``, but from scratch and for no later step. No GPU takes this task."""
+    state = State(job.plans, job.batch, job.batch.data.hit(job.task.plan))
+    return job.sums(state.cut, state.total())
+
+
+def confirm(job: Job) -> Sums:
+    """Check a sample of what a GPU has found, and guess the seconds for checking all. The CPU alone has none."""
+    return (np.zeros(()),)
+
+
 def score_and_crossings(job: Job) -> Sums:
     """Those, and the crossings of each arc by evaders who still count for the objective."""
     with job.state() as state:
@@ -146,7 +157,7 @@ def _betweenness(job: Job, owner: Ints, count: int) -> Sums:
 
 
 def gains(job: Job) -> Sums:
-    """The three fields of ``Gains``, and the pairs that each backend did. What is left open is solved from scratch."""
+    """The fields of ``Gains``, and the pairs done on the CPU and on a GPU. What is left open is solved from scratch."""
     batch, data, task = job.batch, job.batch.data, job.task
     walks_blindly = not batch.reacts and bool(data.removed.any())
     with job.state() as state:
@@ -158,26 +169,23 @@ def gains(job: Job) -> Sums:
         step = Step(data.graph, state.batch.rule, state.routing, trees, chain, *asked)
         if task.limits is not None and not walks_blindly:
             wanted &= wanted_pairs(step, task.limits)
-        result, backend = _evaluate(job, step, state.system, None if walks_blindly else batch.weight)
-        done_by = np.array([wanted.size * (name == backend) for name in NAMES], float)
-        if result.total.ndim == 1:
-            return (*result, done_by)
+        result = _evaluate(job, step, state.system)
         if walks_blindly:
             arriving = state.traffic(state.walk) * data.removed * (state.walk.arrival().take(batch.arcs.head, 1) > 0)
             blocked = np.array([data.by_candidate(row)[task.candidates] for row in arriving]) > 0
             step = step._replace(chain=state.walk.with_visits(state.blocking), wanted=wanted & blocked)
-            result.cut[:] = _evaluate(job, step, state.walk, None).gains.total
+            result.cut[:] = _evaluate(job, step, state.walk).total
         _solve_from_scratch(job, state, result)
     if walks_blindly:  # whoever would have arrived over a removed arc is cut off, however rarely; and nobody else is
         result.cut[:] = np.where(blocked, np.maximum(result.cut, np.finfo(float).tiny), 0.0)
-    return (*job.sums(*result), done_by)
+    return (*job.sums(*result), np.array([wanted.size, 0.0]))
 
 
-def _evaluate(job: Job, step: Step, system: System, weight: Floats | None) -> Answer:
+def _evaluate(job: Job, step: Step, system: System) -> Gains:
     if job.evaluator is None:  # the plan was solved by iteration, so there is no factorisation to start from
         cut, _, rise = Gains.zeros(*step.wanted.shape)
-        return Answer(Gains(cut, np.where(step.wanted, np.nan, 0.0), rise), "")
-    return job.evaluator.gains(Request(step, lambda: system.factor, weight, job.threads, job.room, job.poll))
+        return Gains(cut, np.where(step.wanted, np.nan, 0.0), rise)
+    return job.evaluator.gains(Request(step, lambda: system.factor, job.threads, job.room, job.poll))
 
 
 def _solve_from_scratch(job: Job, state: State, result: Gains) -> None:
@@ -190,5 +198,5 @@ def _solve_from_scratch(job: Job, state: State, result: Gains) -> None:
         result.total[e, k] = after.objective.value[0, 0] - state.objective.value[e, 0]
 
 
-SOLVING = (score, scores, score_and_crossings, traffic, u_turns, gains)
+SOLVING = (score, scores, value_on_cpu, score_and_crossings, traffic, u_turns, gains)
 """The tasks that solve a linear system for each evader."""

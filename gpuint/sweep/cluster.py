@@ -30,7 +30,8 @@ def share(host_slots: int, memory: int | str | None, threads: int | None, limit:
         whole.memory // host_slots if memory is None else memory,
         max(1, whole.threads // host_slots) if threads is None else threads,
     )
-    return Resources(min(wanted.memory, limit or wanted.memory), wanted.threads)
+    size = min(wanted.memory, limit or wanted.memory)
+    return Resources(size, wanted.threads, memory is not None or size < whole.memory)
 
 
 def _work(arguments: bytes, network: BaseNetwork) -> Done:

@@ -86,7 +86,9 @@ def _solve(
     job: Job, network: BaseNetwork, resources: Resources, journal: Journal, monitor: Monitor
 ) -> tuple[dict[str, Any], float]:
     point, settings, u_turns = job.point, job.settings, [0.0]
-    machine = Machine(job.backend, resources.memory, resources.threads, repeatable=True)
+    machine = Machine(
+        job.backend, resources.memory if resources.memory_is_set else None, resources.threads, repeatable=True
+    )
 
     def steps(problem: Problem) -> float:
         return expected_steps(problem, job.largest_budget, point.algorithm)

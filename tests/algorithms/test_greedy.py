@@ -12,8 +12,7 @@ import gpuint
 from gpuint import LeastCost, Solver, solve
 from gpuint.algorithms import record, screened
 from gpuint.doctor import reference
-from gpuint.solver.engine import Engine, Mode
-from gpuint.solver.solver import engine_of
+from gpuint.solver.engine import Engine
 from tests import strategies
 from tests.solver.test_known_answers import FIGURE
 from tests.support import INF, grid, network_of, trip
@@ -130,15 +129,14 @@ def test_betweenness_on_a_large_network_solves_nothing_until_asked(monkeypatch):
 
 
 def test_a_backend_that_errs_is_caught_by_the_fresh_solve(backend, monkeypatch):
-    kind = type(engine_of(Solver(gpuint.paper_grid(), backend)).runner.backend.evaluator(Mode.LOW_RANK, 1))
-    gains = kind.gains
+    gains = Engine.gains
 
     def faulty(*arguments):
-        answer = gains(*arguments)
-        return answer._replace(gains=answer.gains._replace(total=answer.gains.total * 1.001))
+        found = gains(*arguments)
+        return found._replace(total=found.total * 1.001)
 
-    monkeypatch.setattr(kind, "gains", faulty)
-    with pytest.raises(gpuint.BackendError, match="fresh solve on the CPU"):
+    monkeypatch.setattr(Engine, "gains", faulty)
+    with pytest.raises(gpuint.BackendError, match=f"The {backend} backend expected .* a fresh solve"):
         solve(gpuint.paper_grid(0), 1, "greedy", backend)
 
 

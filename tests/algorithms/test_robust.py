@@ -47,7 +47,7 @@ def test_detours_resume_from_a_checkpoint(tmp_path, monkeypatch):
     options = {"detour": [1.05, 1.4], "checkpoint": tmp_path / "c.json", "existing": [0]}
     first = gpuint.solve_robust(PROBLEM, 2, "greedy", **options)
     assert [case.lam for case in first.sensitivity] == [gpuint.lam_for_detour(PROBLEM, each) for each in (1.05, 1.4)]
-    monkeypatch.setattr("gpuint.solver.runner.LocalRunner.run", None)
+    monkeypatch.setattr("gpuint.solver.runner.CpuRunner.run", None)
     assert gpuint.solve_robust(PROBLEM, 2, "greedy", **options).to_dict() == first.to_dict()
 
 

@@ -27,7 +27,7 @@ def clock(monkeypatch):
         return job(task, span, *more)
 
     monkeypatch.setattr(runner, "Job", timed_job)
-    monkeypatch.setattr(runner.LocalRunner, "_batch_size", lambda *_: 4)
+    monkeypatch.setattr(runner.CpuRunner, "_batch_size", lambda *_: 4)
     for module in (monitor, engine, commands):
         monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: now.seconds))
     return now

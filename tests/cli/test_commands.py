@@ -214,18 +214,24 @@ def test_greedy_on_rome_takes_the_tuned_path(quick):
 def test_the_doctor_times_every_backend_that_works(make_gpu, monkeypatch):
     make_gpu()
     monkeypatch.setattr(bench, "CASES", ((8, 1), (5, 16)))
+    monkeypatch.setattr(bench, "SOLVE", (9, 16, 2))
     timed = answer("doctor", "--bench")["bench"]
     assert timed["gpu"]["name"] == "stand-in"
     for case in timed["cases"]:
         assert [(row["backend"], row["agrees"]) for row in case["backends"]] == [(name, True) for name in NAMES]
         assert all(sum(row["stages"].values()) == pytest.approx(row["seconds"]) for row in case["backends"])
-        assert "find_rows" in case["backends"][-1]["kernels"]
+        assert "solve_pairs" in case["backends"][-1]["kernels"]
+    runs = timed["solve"]["runs"]
+    assert [(run["on"], run["agrees"]) for run in runs] == [("CPU", True), ("GPU", True), ("both", True)]
+    assert [run["gpu_share"] for run in runs[:2]] == [0, 1]
 
 
 def test_the_doctors_timing_works_without_a_gpu_and_notices_a_disagreement(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", None)
     monkeypatch.setattr(bench, "CASES", ((8, 1),))
+    monkeypatch.setattr(bench, "SOLVE", (6, 16, 2))
     done = invoke("doctor", "--bench")
+    assert re.search(r"whole default solve.*\n.*CPU.*1\.0x", done.stdout, re.DOTALL)
     assert (done.exit_code, "no GPU times" in done.stdout, "Repair and rows" in done.stdout) == (0, True, True)
     monkeypatch.setattr(bench, "TOLERANCE", -1.0)
     done = invoke("doctor", "--bench")

@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 
 HERE = Path(__file__).parent
+_FLAGS = ("-std=c++20", "-pthread", "-fno-strict-aliasing", "-Wall", "-Wno-unknown-pragmas", "-Werror")
 
 
 def _declarations(text, separator):
@@ -25,7 +26,8 @@ def kernels_in(source):
 
 
 def structs_in(source):
-    return {name: _declarations(body, ";") for name, body in re.findall(r"struct (\w+) \{([^{}]*)\};", source)}
+    found = re.findall(r"struct (\w+) \{([^{}]*)\};", re.sub("//.*", "", source))
+    return {name: _declarations(body, ";") for name, body in found}
 
 
 @cache
@@ -37,11 +39,10 @@ def _scratch():
 
 def _build(source, flags, tail=""):
     cases = "".join(f"case {k}: return run({name}, grid, block, bytes);\n" for k, name in enumerate(kernels_in(source)))
-    launcher = (
-        f'extern "C" void launch(int k, unsigned grid, unsigned block, const char* bytes) {{switch (k) {{{cases}}}}}'
-    )
+    signature = 'extern "C" const char* launch(int k, unsigned grid, unsigned block, const char* bytes)'
+    launcher = f"{signature} {{switch (k) {{{cases}}} return nullptr;}}"
     output = Path(tempfile.mkdtemp(dir=_scratch())) / "kernels"
-    command = ["g++", "-std=c++20", "-pthread", "-Wall", "-Werror", f"-I{HERE}", *flags, "-o", output, "-x", "c++", "-"]
+    command = ["g++", *_FLAGS, f"-I{HERE}", *flags, "-o", output, "-x", "c++", "-"]
     text = f'#include "shim.hpp"\n{source}\n{launcher}\n{tail}'
     built = subprocess.run(command, input=text, text=True, capture_output=True)
     if built.returncode:
@@ -59,22 +60,27 @@ def has_compiler():
 
 @cache
 def library(source):
-    return ctypes.CDLL(str(_build(source, ["-O2", "-shared", "-fPIC"])))
+    built = ctypes.CDLL(
+        str(_build(source, ["-O2", "-shared", "-fPIC", "-fno-semantic-interposition", "-fno-gnu-unique"]))
+    )
+    built.launch.restype = ctypes.c_char_p
+    return built
 
 
-def record(kernel, grid, block, packed, arrays):
+def record(grid, block, packed, arrays):
     """One launch for ``replay``. ``arrays`` maps a pointer's position among the 8-byte words to its array."""
-    parts = [struct.pack("4q", kernel, grid, block, len(packed) // 8), packed, struct.pack("q", len(arrays))]
+    parts = [struct.pack("3q", grid, block, len(packed) // 8), packed, struct.pack("q", len(arrays))]
     for position, array in arrays.items():
         parts += [struct.pack("2q", position, array.nbytes), array.tobytes()]
     return b"".join(parts)
 
 
 def replay(source, sanitizer, launches):
-    """Run recorded launches under ``address`` or ``thread`` sanitizer, and return the finished process."""
-    program = _build(source, ["-O1", "-g", f"-fsanitize={sanitizer}"], '#include "replay.hpp"')
+    """Run those recorded launches whose kernels ``source`` has, under ``address`` or ``thread`` sanitizer."""
+    program = _build(source, ["-O1", "-g1", f"-fsanitize={sanitizer}"], '#include "replay.hpp"')
     log = program.with_name("launches")
-    log.write_bytes(b"".join(launches))
+    number = {name: struct.pack("q", k) for k, name in enumerate(kernels_in(source))}
+    log.write_bytes(b"".join(number[name] + launch for name, launch in launches if name in number))
     options = {"ASAN_OPTIONS": "detect_leaks=0", "TSAN_OPTIONS": "halt_on_error=1"}
     # Older sanitizers cannot start under the wide address randomisation of newer kernels.
     setarch = shutil.which("setarch")

@@ -22,7 +22,7 @@ int main(int, char** arguments) {
             if (size && !std::fread(array.get(), size, 1, file)) return 3;
             words[position] = (long long)array.get();
         }
-        launch(kernel, grid, block, (const char*)words.data());
+        if (const char* fault = launch(kernel, grid, block, (const char*)words.data())) return std::fputs(fault, stderr), 4;
     }
     std::fclose(file);
     std::printf("replayed %lld launches\n", launches);

@@ -16,13 +16,11 @@ from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
+from gpuint.backends.cupy import device
 from tests.gpu import native
-from tests.gpu.streams import Pinned, Rejected, Stream
+from tests.gpu.streams import Event, Pinned, Rejected, Stream, inside
 
 _TYPES = {"double": np.float64, "int": np.int32, "long long": np.int64}
-_SOLVE_LAUNCHES = 6  # CuPy makes two copies and two pointer tables, then calls getrf and getrs
-_BATCHED_UP_TO = 256
-_MOST_SYSTEMS = 65_535
 _one_at_a_time = threading.RLock()  # the kernels' shared memory is static
 _TRAPS = {
     "asarray": "it copies from pageable memory; use a pinned buffer and a stream",
@@ -31,7 +29,7 @@ _TRAPS = {
     "fmin": "fmin.at is missing",
     "add": "add.reduceat loses small segments, and add.at sums in no fixed order",
     "bincount": "it sums in no fixed order",
-    "inv": "a stacked inverse is very slow for one large matrix",
+    "linalg": "it needs a cuBLAS handle for each thread, and raises nothing on a singular matrix",
     "errstate": "CuPy has none",
     "insert": "CuPy has none",
     "vecdot": "CuPy has none",
@@ -43,22 +41,38 @@ class OutOfMemoryError(MemoryError):
 
 
 class ndarray:
-    """Device memory. It has no arithmetic and no indexing, where wrapped indices and repeated writes hide faults."""
+    """Device memory. It has no arithmetic, and no indices but a slice: wrapped ones and repeated writes hide faults."""
 
-    __array_ufunc__ = None
+    __array_ufunc__, _allocated = None, False
 
-    def __init__(self, gpu, values):
-        self._gpu, self._values = gpu, values
-        self.shape, self.dtype, self.nbytes = values.shape, values.dtype, values.nbytes
+    def __init__(self, gpu, values, base=None):
+        self._gpu, self._values, self._base = gpu, values, base
+        self.shape, self.size, self.dtype, self.nbytes = values.shape, values.size, values.dtype, values.nbytes
         self.data = SimpleNamespace(ptr=values.ctypes.data)
-        self._readers, self._writer, self._home = set(), None, gpu.stream()
-        gpu.allocate(self)
+        if base is None:
+            self._readers, self._writer, self._home = set(), None, gpu.stream()
+            gpu.allocate(self)
+            self._allocated = True
 
+    @inside
+    def __del__(self):
+        if self._allocated:
+            self._gpu.free(self)
+        self._values = None
+
+    @inside
+    def __getitem__(self, key):
+        if not isinstance(key, slice) or key.step is not None or not 0 <= key.start <= key.stop <= self.size:
+            self._refuse()
+        return ndarray(self._gpu, self._values[key], self if self._base is None else self._base)
+
+    @inside
     def set(self, arr, stream):
         self._check_copy(arr)
         self._gpu.count(uploads=1, bytes_to_device=self.nbytes)
         stream._copy_in(arr, self)
 
+    @inside
     def get(self, stream, out, blocking):
         self._check_copy(out)
         self._gpu.count(bytes_to_host=self.nbytes)
@@ -75,7 +89,7 @@ class ndarray:
     def _refuse(self, *_, **__):
         raise Rejected("A device array was used as a host array, which synchronises or fails. Call get().")
 
-    __array__ = __float__ = __int__ = __index__ = __bool__ = __iter__ = __getitem__ = __setitem__ = _refuse
+    __array__ = __float__ = __int__ = __index__ = __bool__ = __iter__ = __setitem__ = _refuse
 
 
 class Namespace(ModuleType):
@@ -92,8 +106,8 @@ def _namespace(name, **members):
 
 
 class Device:
-    def __init__(self, device=0):
-        self.id = device
+    def __init__(self, number=0):
+        self.id = number
 
     def __enter__(self):
         return self
@@ -127,15 +141,17 @@ class RawModule:
         self._gpu, self._code = gpu, code
         self._kernels, self._structs = native.kernels_in(code), native.structs_in(code)
 
+    @inside
     def get_function(self, name):
         return RawKernel(self, name)
 
 
 class RawKernel:
     def __init__(self, module, name):
-        self._module, self._name, self._parameters = module, name, module._kernels[name]
+        self._module, self._gpu, self._name, self._parameters = module, module._gpu, name, module._kernels[name]
         self.max_threads_per_block = module._gpu.threads
 
+    @inside
     def __call__(self, grid, block, args):
         module, gpu = self._module, self._module._gpu
         if not all(type(size) is tuple and len(size) == 1 and type(size[0]) is int for size in (grid, block)):
@@ -152,11 +168,12 @@ class RawKernel:
                 words.append(word.tobytes())
         number, packed = list(module._kernels).index(self._name), b"".join(words)
         if gpu.launches is not None:
-            gpu.launches.append(native.record(number, grid[0], block[0], packed, arrays))
+            gpu.launches.append((self._name, native.record(grid[0], block[0], packed, arrays)))
         gpu.count(launches=1, **{self._name: 1})
         with _one_at_a_time:
             library, start = native.library(module._code), time.thread_time()
-            library.launch(number, grid[0], block[0], ctypes.c_char_p(packed))
+            if fault := library.launch(number, grid[0], block[0], ctypes.c_char_p(packed)):
+                raise Rejected(f"{self._name}: {fault.decode()}.")
             gpu.work.append((self._name, grid[0], time.thread_time() - start))
 
     def _words(self, where, kind, value):
@@ -193,36 +210,35 @@ class RawKernel:
 class Gpu:
     """``threads`` is the largest block that it offers. It claims ``memory`` bytes, and runs out at ``limit``.
 
-    ``work`` has the name, blocks and CPU time of every launch.
+    ``work`` has the name, blocks and CPU time of every launch. ``counts["seconds"]`` is all CPU time spent in here.
     """
 
-    def __init__(self, threads=1, memory=16 << 30, limit=None, record=False):
+    def __init__(self, threads=1, memory=16 << 30, limit=None, record=False, multiprocessors=1):
         self.threads, self.memory, self.limit, self.pool_limit = threads, memory, limit or memory, 0
         self.launches, self.work, self.lock = [] if record else None, [], threading.RLock()
         self.arrays, self.counts, self.current = weakref.WeakValueDictionary(), Counter(), threading.local()
         self.used = self.peak = self.largest_transfer = 0
         self._null_stream = Stream(self)
-        properties = {"name": b"stand-in", "major": 0, "minor": 0, "multiProcessorCount": 1, "totalGlobalMem": memory}
+        properties = {"name": b"stand-in", "major": 0, "minor": 0, "totalGlobalMem": memory}
+        properties["multiProcessorCount"] = multiprocessors
         runtime = _namespace(
             "runtime",
             getDeviceCount=lambda: 1,
             memGetInfo=lambda: (self.memory - self.used, self.memory),
-            getDeviceProperties=lambda device: properties,
+            getDeviceProperties=lambda number: properties,
             driverGetVersion=lambda: 0,
             runtimeGetVersion=lambda: 0,
         )
         memory = _namespace("memory", OutOfMemoryError=OutOfMemoryError)
-        cuda = {"Device": Device, "Stream": lambda non_blocking: Stream(self), "runtime": runtime, "memory": memory}
+        cuda = {"Device": Device, "Stream": lambda non_blocking: Stream(self), "Event": Event}
         self.module = _namespace(
             "cupy",
             __version__="stand-in",
             empty=self.empty,
             zeros=self.zeros,
-            ascontiguousarray=self.ascontiguousarray,
-            RawModule=lambda code, options: RawModule(self, code),
+            RawModule=self.compile,
             get_default_memory_pool=lambda: MemoryPool(self),
-            linalg=_namespace("linalg", solve=self.solve),
-            cuda=_namespace("cuda", **cuda),
+            cuda=_namespace("cuda", runtime=runtime, memory=memory, **cuda),
         )
 
     def stream(self):
@@ -240,19 +256,20 @@ class Gpu:
             self.used += array.nbytes
             self.peak = max(self.peak, self.used)
             self.arrays[array.data.ptr] = array
-        weakref.finalize(array, self._free, array.nbytes, array._readers, array._home)
 
-    def _free(self, size, readers, home):
+    def free(self, array):
         with self.lock:
-            self.used -= size
-            for stream in readers - {home}:  # the pool hands it out again on the stream that it came from
+            self.used -= array.nbytes
+            for stream in array._readers - {array._home}:  # the pool hands it out again on the stream that it came from
                 stream._fault = "A device array was freed while another stream had yet to finish with it."
 
+    @inside
     def empty(self, shape, dtype):
         if np.dtype(dtype) not in _TYPES.values():
             raise Rejected("Only float64, int32 and int64 go to the device.")
         return ndarray(self, np.full(shape, np.nan if dtype == np.float64 else -(2**30), dtype))
 
+    @inside
     def zeros(self, shape, dtype):
         array = self.empty(shape, dtype)
         array._values[...] = 0
@@ -260,42 +277,23 @@ class Gpu:
         self.stream()._use(array, True)
         return array
 
-    def ascontiguousarray(self, a):
-        self._on_device(a)
-        if a._values.flags.c_contiguous:
-            return a
-        self.count(launches=1)
-        return ndarray(self, np.ascontiguousarray(a._values))
+    def empty_pinned(self, shape, dtype):
+        """CuPy's pool rounds the size up to a power of two, and never gives it back."""
+        array = np.empty(shape, dtype)
+        self.count(pinned_bytes=1 << (array.nbytes - 1).bit_length())
+        return array.view(Pinned)
 
-    def solve(self, a, b):
-        """As in CuPy, both inputs are copied, and a singular matrix raises nothing."""
-        self._on_device(a, b)
-        if len(a.shape) != 3 or len(b.shape) != 3 or a.shape[:2] != b.shape[:2] or not a.shape[0]:
-            raise Rejected("Pass a stack of matrices, and b[..., None] with the same batch shape.")
-        if a.shape[-1] > _BATCHED_UP_TO:
-            raise Rejected(f"A stacked solve is batched only up to {_BATCHED_UP_TO}, and loops above.")
-        if a.shape[0] > _MOST_SYSTEMS:
-            raise Rejected(f"A batch of {a.shape[0]} systems is more than some libraries take.")
-        start = time.thread_time()
-        self.count(launches=_SOLVE_LAUNCHES, batched_solves=1)
-        matrices = ndarray(self, a._values.copy())
-        with np.errstate(all="ignore"):
-            singular = np.linalg.slogdet(a._values)[0] == 0
-            matrices._values[singular] = np.eye(a.shape[-1])
-            answer = np.linalg.solve(matrices._values, b._values)
-        answer[singular] = np.nan
-        self.work.append(("cuBLAS", a.shape[0], time.thread_time() - start))
-        return ndarray(self, np.asfortranarray(answer))  # nothing promises a layout
+    @inside
+    def compile(self, code, options):
+        return RawModule(self, code)
 
-    def _on_device(self, *arrays):
-        if not all(isinstance(array, ndarray) for array in arrays):
-            raise Rejected("A host array was passed where CuPy needs a device array.")
-        for array in arrays:
-            self.stream()._use(array, False)
+    def open_stream(self, **options):
+        """One of the backend's."""
+        return device.Stream(device.Device(self.module, 0), self, **options)
 
     @contextmanager
     def installed(self):
-        ours = {"cupy": self.module, "cupyx": _namespace("cupyx", empty_pinned=Pinned.empty)}
+        ours = {"cupy": self.module, "cupyx": _namespace("cupyx", empty_pinned=self.empty_pinned)}
         before = {name: sys.modules[name] for name in ours if name in sys.modules}
         sys.modules.update(ours)
         try:

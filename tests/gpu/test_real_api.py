@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import gpuint.backends.cupy
+import gpuint.solver.gpu
 from tests.gpu import standin
 from tests.support import need_module
 
@@ -48,8 +49,9 @@ def complaints(cupy, source):
 
 
 def test_names_and_keywords_in_the_backend():
-    source = "\n".join(path.read_text() for path in Path(gpuint.backends.cupy.__file__).parent.glob("*.py"))
-    assert {"cupy.RawModule", "cupy.linalg.solve", "cupy.cuda.memory.OutOfMemoryError"} <= {
+    folders = (Path(package.__file__).parent for package in (gpuint.backends.cupy, gpuint.solver.gpu))
+    source = "\n".join(path.read_text() for folder in folders for path in folder.glob("*.py"))
+    assert {"cupy.RawModule", "cupy.cuda.Event", "cupy.cuda.memory.OutOfMemoryError"} <= {
         use[0] for use in uses(source)
     }
     assert list(complaints(need_module("cupy"), source)) == []
@@ -62,24 +64,26 @@ def test_a_made_up_name_or_keyword_is_caught(fault):
     assert len(list(complaints(need_module("cupy"), fault))) == 1
 
 
-@pytest.mark.parametrize("name", ["ndarray", "RawModule", "RawKernel", "cuda.MemoryPool", "cuda.Stream", "cuda.Device"])
+@pytest.mark.parametrize(
+    "name", ["ndarray", "RawModule", "RawKernel", "cuda.MemoryPool", "cuda.Stream", "cuda.Device", "cuda.Event"]
+)
 def test_the_stand_ins_objects_offer_only_what_the_real_ones_do(name):
     """The backend passes over the stand-in, so this covers the methods and attributes that it uses."""
     real, gpu = reduce(getattr, name.split("."), need_module("cupy")), standin.Gpu()
     module = gpu.module.RawModule('extern "C" __global__ void nothing() {}', ())
     ours = {"ndarray": gpu.empty(1, np.float64), "RawModule": module, "RawKernel": module.get_function("nothing")}
-    ours |= {"cuda.Stream": gpu.stream(), "cuda.Device": standin.Device()}
+    ours |= {"cuda.Stream": gpu.stream(), "cuda.Device": standin.Device(), "cuda.Event": standin.Event(True, True)}
     offered = {member for member in dir(ours.get(name, standin.MemoryPool(gpu))) if not member.startswith("_")}
     assert offered
     assert offered <= set(dir(real))
 
 
 def test_cupy_passes_a_struct_by_value_as_we_do():
-    from gpuint.backends.cupy import device, probe
+    from gpuint.backends.cupy import device
 
     cupy = need_module("cupy")
     assert "ptr" in dir(cupy.cuda.MemoryPointer)
-    assert cupy.cuda.function.CNumpyArray(device._pack(probe.Probe(standin.Gpu().empty(1, np.float64), 1, 2.0))).ptr
+    assert cupy.cuda.function.CNumpyArray(device.Struct(values=standin.Gpu().empty(1, np.float64), count=1).packed).ptr
 
 
 def test_copies_take_a_stream_and_pinned_memory_as_we_pass_them():

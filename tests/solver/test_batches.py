@@ -155,8 +155,8 @@ def test_whole_tables_against_published_skims(quick, name, value, gain):
 
 
 def test_the_lam_of_a_table_is_found_from_a_sample_in_few_passes(quick, monkeypatch):
-    problem, run, passes = town(12, 140), runner.LocalRunner.run, []
-    monkeypatch.setattr(runner.LocalRunner, "run", lambda self, *more: passes.append(self) or run(self, *more))
+    problem, run, passes = town(12, 140), runner.CpuRunner.run, []
+    monkeypatch.setattr(runner.CpuRunner, "run", lambda self, *more: passes.append(self) or run(self, *more))
     lam = gpuint.lam_for_detour(problem, 1.2, quick)
     assert passes.count(passes[-1]) <= 7
     least = Solver(problem.with_lam(INF), quick).value()

@@ -59,6 +59,7 @@ def test_auto_takes_a_working_gpu_for_a_large_problem(make_gpu):
     assert Solver(problem).backend == "cupy"
 
 
+@pytest.mark.parametrize("backend", ["numpy", "numba"], indirect=True)
 def test_an_acyclic_chain_is_solved_by_one_sweep(backend):
     assert np.all(factor_of(Solver(trip(grid(9, 0), [0], 50, gpuint.NonRetreating(0.1)), backend)).complete)
 

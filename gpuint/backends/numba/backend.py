@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpuint.backends.base import Answer, Backend, Evaluator, Mode, Request
+from gpuint.backends.base import Backend, Evaluator, Mode, Request, mode_that_fits
 from gpuint.backends.numba import gains as kernels
 from gpuint.backends.numba.gains import (
     CANDIDATES,
@@ -60,8 +60,8 @@ class NumbaBackend(Backend):
     name = "numba"
     plans: CompiledPlanSolver
 
-    def __init__(self, data: ArcData, resources: Resources, plans: CompiledPlanSolver | None = None) -> None:
-        super().__init__(plans or CompiledPlanSolver(data, resources), resources)
+    def __init__(self, data: ArcData, resources: Resources) -> None:
+        super().__init__(CompiledPlanSolver(data, resources), resources)
         self.sizes = self.arcs.nodes, len(self.arcs), data.candidates.count
         self.repair_bytes = RepairWorkspace.bytes_for(*self.sizes)
         self._kept: dict[tuple[Mode, bool], Methods] = {}
@@ -82,7 +82,7 @@ class NumbaBackend(Backend):
         def needs(mode: Mode) -> int:
             return self.methods(self.plans.symbolic, mode, 1).least_bytes + self.repair_bytes
 
-        return self._mode_that_fits(needs, self.room, self.require_room)
+        return mode_that_fits(self.plans, needs, self.room, self.require_room)
 
     def evaluator(self, mode: Mode, asked: int) -> Evaluator:
         return _Evaluator(self, mode, self.whole_methods(mode, asked), self._repairs or Pool())
@@ -95,9 +95,9 @@ class _Evaluator:
         self._thread_bytes = whole.thread_bytes + backend.repair_bytes
         self.batch_bytes = whole.shared_bytes + self._thread_bytes
 
-    def gains(self, request: Request) -> Answer:
+    def gains(self, request: Request) -> Gains:
         """Small evaders are shared out among the threads if there are enough; otherwise each one's candidates are."""
-        step, _, _, threads, room, poll = request
+        step, _, threads, room, poll = request
         (evaders, asked), spare = step.wanted.shape, max(0, room - 8 * self._whole.symbolic.factor_size)
         result, wanted = Gains.zeros(evaders, asked), step.wanted.copy()
         # Outside a region a loose tolerance would save little, and the backends would differ for nothing.
@@ -125,14 +125,14 @@ class _Evaluator:
             calls = min(evaders, max(-(-evaders * self._arcs // _CALL_ARCS), 1 if threads == 1 else 4 * threads))
             with Team(threads) as team:
                 team.share(whole_evaders, list(pairwise(evaders * call // calls for call in range(calls + 1))), poll)
-            return Answer(result, "numba")
+            return result
         threads = min(threads, asked, 1 + max(0, spare - self.batch_bytes) // self._thread_bytes)
         with self._repairs(threads) as own, Team(threads) as team:
             for e in range(evaders):
                 for turn, (region, methods) in enumerate(self._regions(step._replace(wanted=wanted), e)):
                     in_region(e, pack(region) if region else everywhere, methods, START if turn else LOAD | START)
                     wanted[e] &= np.isnan(result.total[e])
-        return Answer(result, "numba")
+        return result
 
     def _regions(self, step: Step, e: int) -> Iterator[tuple[Region | None, Methods]]:
         """The evader's region if that pays; then None, for the whole network, if any of its pairs are still wanted."""

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from gpuint.backends.base import Answer, Backend, Evaluator, Mode, Request
+from gpuint.backends.base import Backend, Evaluator, Mode, Request
 from gpuint.backends.numpy.changes import Changes, EvaderStep, find_changes
 from gpuint.backends.numpy.lowrank import solve_changes
 from gpuint.chain.arc_data import ArcData
@@ -50,7 +50,7 @@ class _Evaluator:
         # The bytes for each of the changed rows, the columns of N and the stacks; the rest is for copies of them.
         self._share = max(0, int(backend.room - 2 * self._pattern.factor_bytes)) // 6
 
-    def gains(self, request: Request) -> Answer:
+    def gains(self, request: Request) -> Gains:
         step, factor, *_, poll = request
         result, graph, evaders = Gains.zeros(*step.wanted.shape), step.graph, step.rule.evaders
         anchor = graph.tail[graph.member[np.minimum(graph.member_ptr[step.candidate], graph.arcs - 1)]]
@@ -67,7 +67,7 @@ class _Evaluator:
                     result, (changes.cut, self._solve(own, changes, columns), changes.rise), strict=True
                 ):
                     field[e, asked[part]] = values
-        return Answer(result, "numpy")
+        return result
 
     def _for_columns(self, step: EvaderStep, factor: Factor) -> Rounds | SuperLU:
         """Rounds give columns faster and to full precision, but are not worth setting up for a small, tame chain."""

@@ -1,7 +1,8 @@
-// The constants, structs and helpers that the kernels share. Each .cu file compiles alone, with this header.
+// The constants, structs and helpers that all kernels share. Each .cu file compiles alone.
 //
-// Each struct mirrors, field by field, the NamedTuple of the same name, which states the shapes. Every field takes
-// 8 bytes. Kernels work with any number of threads in a block up to MOST_THREADS, and sum in a fixed order.
+// Every field of a struct takes 8 bytes, and Python's `Struct` lists them in the same order. Kernels work with any
+// number of threads in a block up to MOST_THREADS, and with any grid where they say that they stride. Sums are taken in
+// a fixed order; atomics only count, mark and take minima, so results repeat to the bit.
 #pragma once
 
 // A test holds these to their definitions in Python, where their reasons are.
@@ -13,36 +14,16 @@
 #define TOLERATED 1e-11
 #define AMPLIFICATION 10000000.0
 #define SMALLEST_PIVOT 1e-300
-#define MOST_THREADS 128
-#define TINY 4
-#define SMALL 32
+#define WARP 32
+#define MOST_THREADS 512
 #define TILE 16
 #define PANEL 16
 #define STRIP 8
 
+// These three are the named tuples of chain/step.py, elimination/symbolic.py and elimination/labels.py.
 struct Graph {
     const int* out_ptr; const int* tail; const int* head; const int* in_ptr; const int* in_arc;
     const int* owner; const int* member_ptr; const int* member; long long nodes; long long arcs;
-};
-
-struct Evaders {
-    const double* lam; const double* length_hit; const double* length; const double* dist; const double* hops;
-    const double* prob; const int* rank; const int* order; const int* first; const int* last; const int* candidate;
-    const double* keep; const double* keep_hit; const double* pay; const double* pay_hit; const double* move;
-    const double* leak; const double* reward; const double* start; const double* togo; const double* visits;
-    const double* value; double stranded; long long pay_stride; long long asked;
-    long long forward_only; long long use_hops; long long reacts; long long takes_out_growth;
-};
-
-struct Results { double* cut; double* total; double* rise; long long offset; };
-
-struct Pairs {
-    const int* index; const long long* range_ptr; double* dist; double* hops; double* spare; int* summary;
-};
-
-struct Changes {
-    const long long* row_ptr; const long long* entry_ptr; int* node; long long* entry; double* move;
-    double* leak; double* reward; double* residual;
 };
 
 struct Fronts {
@@ -52,76 +33,92 @@ struct Fronts {
     long long nodes; long long arcs; long long fronts;
 };
 
-struct Factors { const long long* front_ptr; double* entries; long long stride; };
-
 struct HeavyPaths { const int* depth; const int* top; const int* above; const long long* label_ptr; };
 
-struct Labels { double* of_rows; double* of_columns; double* returns; long long stride; };
+// All evaders of one kind, whatever the plan; see chain/batch.py.
+struct Trips {
+    const int* target;            // [trips]
+    const double* lam;            // [trips]
+    const double* weight;         // [trips]
+    const long long* source_ptr;  // [trips + 1]
+    const int* source;            // [sources]
+    const double* share;          // [sources]
+    const int* zone;              // [nodes]
+    const int* arrivals;          // [nodes]
+    const double* length;         // [arcs]
+    const double* length_hit;     // [arcs]
+    const double* given;          // [arcs] if fixed, the weights
+    const int* taken;             // [trips, arcs / 32] if fixed, a bit for each arc that is taken
+    double band;                  // see settle
+    double common_lam;            // unless negative, it stands for every lam
+    long long fixed; long long forward_only; long long use_hops; long long reacts;
+};
+
+// How some evaders choose their arcs. Each is a trip under a plan.
+struct Routes {
+    const int* trip;  // [evaders, 3] its trip, and where its plan starts and ends in what follows these rows
+    int* flags;       // [evaders, arcs]
+    double* prob;     // [evaders, arcs]
+    double* dist;     // [evaders, nodes]
+    double* hops;     // [evaders, nodes] empty unless use_hops
+    double* start;    // [evaders, nodes]
+    double* means;    // [evaders, 2] over its sources: the share with no path, and the distance
+    long long evaders;
+};
+
+enum { IN_PLAN = 1, BARRED = 2 };
+
+// As in chain/step.py.
+struct Trees { int* parent; int* size; int* rank; int* order; };
+
+// What is paid and lost on each arc, and the chains that follow; see chain/state.py.
+struct Chain {
+    const double* keep; const double* keep_hit; const double* pay; const double* pay_hit;  // [arcs]
+    const double* arrives;                                          // [evaders, nodes] if only_arrivals_pay
+    double* move;                                                   // [evaders, arcs]
+    double* leak; double* reward; double* togo; double* visits;     // [evaders, nodes]
+    double* value;                                                  // [evaders]
+    double stranded; double at_target; long long only_arrivals_pay;
+};
+
+// Eliminated fronts, each with its part of the factor and its update matrix, from the evader `first` on.
+struct Factors { const long long* front_ptr; double* entries; long long stride; long long first; };
 
 __device__ inline double infinity() { return __longlong_as_double(0x7ff0000000000000LL); }
 __device__ inline double not_a_number() { return __longlong_as_double(0x7ff8000000000000LL); }
 __device__ inline long long thread_number() { return (long long)blockIdx.x * blockDim.x + threadIdx.x; }
-__device__ inline int smaller(int a, int b) { return a < b ? a : b; }
-__device__ inline int larger(int a, int b) { return a > b ? a : b; }
+template <class T> __device__ inline T smaller(T a, T b) { return a < b ? a : b; }
+template <class T> __device__ inline T larger(T a, T b) { return a > b ? a : b; }
 
-struct Reduced { double before, sum, largest; };
+template <class T> struct Scanned { T before, all; };
 
-// Of `mine`: the sum over the threads before this one, and the sum and largest over the block. All threads call it.
-__device__ inline Reduced block_reduce(double mine) {
-    __shared__ double part[MOST_THREADS];
-    part[threadIdx.x] = mine;
-    __syncthreads();
-    Reduced all = {0.0, 0.0, 0.0};
-    for (unsigned t = 0; t < blockDim.x; ++t) {
-        if (t == threadIdx.x) all.before = all.sum;
-        all.sum += part[t];
-        all.largest = fmax(all.largest, part[t]);
+// Combines `mine` over the threads before this one, and over the block. All threads call it. It is no barrier.
+template <class T, class Combine> __device__ inline Scanned<T> block_scan(T mine, T none, Combine combine) {
+    if (blockDim.x == 1) return {none, mine};
+    int lane = threadIdx.x % WARP, warp = threadIdx.x / WARP, lanes = smaller<int>(WARP, blockDim.x - warp * WARP);
+    unsigned mask = 0xffffffffu >> (WARP - lanes);
+    for (int step = 1; step < lanes; step *= 2) {
+        T other = __shfl_up_sync(mask, mine, step);
+        if (lane >= step) mine = combine(other, mine);
+    }
+    T before = __shfl_up_sync(mask, mine, 1), all = none;
+    if (lane == 0) before = none;
+    if (blockDim.x <= WARP) return {before, __shfl_sync(mask, mine, lanes - 1)};
+    __shared__ T of_warp[MOST_THREADS / WARP];
+    if (lane == lanes - 1) of_warp[warp] = mine;
+    __syncthreads();  // each warp has written its total
+    for (int other = 0; other * WARP < (int)blockDim.x; ++other) {
+        if (other == warp) before = combine(all, before);
+        all = combine(all, of_warp[other]);
     }
     __syncthreads();
-    return all;
+    return {before, all};
 }
 
-// The network as one evader sees it, `after` one candidate is interdicted or before.
-struct View {
-    const Graph& graph;
-    const Evaders& all;
-    int index, evader, candidate, first, last;
-    long long by_node, by_arc;  // where the evader's row starts in an array over nodes, or arcs
-    double* new_dist;
-    double* new_hops;
-
-    __device__ View(const Graph& g, const Evaders& evaders, const Pairs& pairs, int pair)
-        : graph(g), all(evaders), index(pairs.index[pair]), evader(index / (int)all.asked),
-          candidate(all.candidate[index % (int)all.asked]), first(all.first[index]), last(all.last[index]),
-          by_node(evader * g.nodes), by_arc(evader * g.arcs), new_dist(pairs.dist + pairs.range_ptr[pair]),
-          new_hops(all.use_hops ? pairs.hops + pairs.range_ptr[pair] : nullptr) {}
-
-    __device__ int rank(int node) const { return all.rank[by_node + node]; }
-    __device__ int node_at(int rank) const { return all.order[by_node + rank]; }
-    __device__ bool inside(int node) const { return rank(node) >= first && rank(node) < last; }
-    __device__ bool hit(int arc) const { return graph.owner[arc] == candidate; }
-    __device__ double length(int arc, bool after = true) const {
-        return after && hit(arc) ? fmax(all.length_hit[arc], all.length[by_arc + arc]) : all.length[by_arc + arc];
-    }
-    __device__ double dist(int node, bool after = true) const {
-        return after && inside(node) ? new_dist[rank(node) - first] : all.dist[by_node + node];
-    }
-    __device__ double growth(int node) const { return inside(node) ? dist(node) - dist(node, false) : 0.0; }
-    __device__ double hops(int node, bool after = true) const {
-        return !all.use_hops ? 0.0 : after && inside(node) ? new_hops[rank(node) - first] : all.hops[by_node + node];
-    }
-    __device__ bool tight(int arc) const {  // false for NaN, where both ends are cut off
-        double here = dist(graph.tail[arc]);
-        return length(arc) + dist(graph.head[arc]) - here <= TIGHT * here;
-    }
-
-    // Mirrors chain.routing.reluctance.
-    __device__ double reluctance(int arc, bool after = true) const {
-        int tail = graph.tail[arc], head = graph.head[arc];
-        double here = dist(tail, after), there = dist(head, after), extra = length(arc, after) + there - here;
-        bool is_tight = extra <= TIGHT * here;
-        if (all.forward_only && !(here - there > TIGHT * here || (is_tight && hops(head, after) < hops(tail, after))))
-            return NEVER;
-        return is_tight ? 0.0 : fmin(all.lam[evader] * extra, NEVER);
-    }
-};
+template <class T> __device__ inline Scanned<T> running_sum(T mine) {
+    return block_scan(mine, T(0), [](T a, T b) { return a + b; });
+}
+template <class T> __device__ inline T block_sum(T mine) { return running_sum(mine).all; }
+template <class T> __device__ inline T block_largest(T mine) {  // of values that are not negative
+    return block_scan(mine, T(0), [](T a, T b) { return larger(a, b); }).all;
+}

@@ -1,47 +1,40 @@
-// Multifrontal elimination, level by level up the tree; see elimination/frontal.py and elimination/dense.py.
+// Multifrontal elimination level by level up the tree, and the solves down it; see elimination/frontal.py and dense.py.
 //
-// A *job* is an evader's current chain, all of whose fronts are eliminated and kept, or a pair of evader and
-// candidate, for which only the fronts above the changed rows are. A small front takes one block. A large one takes
-// a block for each strip of rows, and three kernels: one to assemble, and two for each panel of pivots.
-#include "common.cuh"
+// A small front takes one block. A large one takes a block for each strip of rows, and three kernels: one to assemble,
+// and two for each panel of pivots.
+#include "frontal.cuh"
 
-struct Jobs {
-    const int* pair; const int* place; int* row_of; int* due; long long* offset; double* entries;
-    long long count; long long current;
-};
+// Fronts or strips of fronts. A launch takes `count` of them from `first` on for every job, with the panel from `low`.
+struct Tasks { const int* front; const int* strip; long long first; long long count; long long low; };
 
-struct Tasks {
-    const int* job; const int* front; const int* strip; const long long* offset;
-    long long first; long long count; long long low;
-};
-
-// The front that a block works on. For the current chains one list of tasks is repeated for each evader.
+// The front that a block works on.
 struct Front {
     const Fronts& fronts;
     const Factors& factors;
     const Jobs& jobs;
-    int task, job, evader, s, size, width, line;
+    long long job;
+    int s, strip, size, width, line;
     double* entries;
 
-    __device__ Front(const Evaders& all, const Pairs& pairs, const Fronts& f, const Factors& kept, const Jobs& j,
-                     const Tasks& tasks)
-        : fronts(f), factors(kept), jobs(j), task((int)(tasks.first + blockIdx.x % (unsigned)tasks.count)),
-          job(tasks.job[task] + blockIdx.x / (unsigned)tasks.count),
-          evader(jobs.current ? job : pairs.index[jobs.pair[job]] / (int)all.asked), s(tasks.front[task]),
-          size(rows_of(s)), width(f.first[s + 1] - f.first[s]), line(size + 2),
-          entries(jobs.current ? kept_front(s) : jobs.entries + tasks.offset[task]) {}
+    __device__ Front(const Fronts& f, const Factors& kept, const Jobs& j, long long number, int front, int own_strip)
+        : fronts(f), factors(kept), jobs(j), job(number), s(front), strip(own_strip), size(rows_of(s)),
+          width(f.first[s + 1] - f.first[s]), line(size + 2), entries(child_front(s)) {}
 
     __device__ int rows_of(int front) const { return (int)(fronts.row_ptr[front + 1] - fronts.row_ptr[front]); }
     __device__ double* row(int i) const { return entries + (long long)i * line; }
-    __device__ double* kept_front(int front) const {
-        return factors.entries + evader * factors.stride + factors.front_ptr[front];
-    }
-    __device__ const double* child_front(int child) const {
-        long long at = jobs.current ? 0 : jobs.place[child] * jobs.count + job;
-        return !jobs.current && jobs.due[at] ? jobs.entries + jobs.offset[at] : kept_front(child);
-    }
-    __device__ int changed_row(int node) const { return jobs.current ? -1 : jobs.row_of[job * fronts.nodes + node] - 1; }
+    __device__ int node(int i) const { return fronts.perm[fronts.row[fronts.row_ptr[s] + i]]; }
+    __device__ double* child_front(int child) const { return front_of(fronts, factors, jobs, job, child); }
 };
+
+// Strides over a launch's tasks, and passes over those that are not due.
+template <class Work> __device__ inline void for_each_front(
+    const Fronts& fronts, const Factors& factors, const Jobs& jobs, const Tasks& tasks, Work work) {
+    for (long long item = blockIdx.x; item < tasks.count * jobs.count; item += gridDim.x) {
+        long long job = item / tasks.count, task = tasks.first + item % tasks.count;
+        if (is_due(fronts, jobs, job, tasks.front[task]))
+            work(Front(fronts, factors, jobs, job, tasks.front[task], tasks.strip[task]));
+    }
+}
 
 // The first of `count` ascending values that is at least `value`.
 __device__ inline int first_from(const int* values, int count, int value) {
@@ -55,31 +48,23 @@ __device__ inline int first_from(const int* values, int count, int value) {
 }
 
 // Fills the rows from `top` up to `bottom`: from the chain's own entries, then from each child's update matrix.
-__device__ inline void assemble_rows(
-    const Graph& graph, const Evaders& all, const Changes& changes, const Tasks& tasks, const Front& front, int top,
-    int bottom) {
+__device__ inline void assemble_rows(const Front& front, int top, int bottom) {
     const Fronts& fronts = front.fronts;
     const Jobs& jobs = front.jobs;
-    long long begin = (long long)top * front.line, end = (long long)bottom * front.line;
-    long long base = jobs.current ? 0 : changes.row_ptr[jobs.pair[front.job]], by_node = front.evader * graph.nodes;
-    if (!jobs.current && top == 0 && threadIdx.x == 0)
-        jobs.offset[jobs.place[front.s] * jobs.count + front.job] = tasks.offset[front.task];
+    long long begin = (long long)top * front.line, end = (long long)bottom * front.line, own = jobs.first + front.job;
     for (long long k = begin + threadIdx.x; k < end; k += blockDim.x) front.entries[k] = 0.0;
     __syncthreads();
     for (int k = fronts.arc_ptr[front.s]; k < fronts.arc_ptr[front.s + 1]; ++k) {
         long long slot = fronts.arc_slot[k];  // parallel arcs share a slot, and so a thread
-        if (slot < begin || slot >= end || (unsigned)slot % blockDim.x != threadIdx.x) continue;
-        int arc = fronts.arc[k], tail = graph.tail[arc], row = front.changed_row(tail);
-        front.entries[slot] += row < 0 ? all.move[front.evader * graph.arcs + arc]
-                                       : changes.move[changes.entry[base + row] + arc - graph.out_ptr[tail]];
+        if (slot >= begin && slot < end && (unsigned)slot % blockDim.x == threadIdx.x)
+            front.entries[slot] += jobs.move[own * fronts.arcs + fronts.arc[k]];
     }
     for (int k = threadIdx.x; k < front.width; k += blockDim.x) {
-        int node = fronts.perm[fronts.first[front.s] + k];
-        if (bottom > front.size) front.row(front.size)[k] = all.start[by_node + node];
+        int node = front.node(k);
+        if (bottom > front.size) front.row(front.size)[k] = jobs.start[evader_of(jobs, front.job) * fronts.nodes + node];
         if (k < top || k >= bottom) continue;
-        int row = front.changed_row(node);
-        front.row(k)[front.size] = row < 0 ? all.leak[by_node + node] : changes.leak[base + row];
-        front.row(k)[front.size + 1] = row < 0 ? all.reward[by_node + node] : changes.reward[base + row];
+        front.row(k)[front.size] = jobs.leak[own * fronts.nodes + node];
+        front.row(k)[front.size + 1] = jobs.reward[own * fronts.nodes + node];
     }
     __syncthreads();
     for (int c = fronts.child_ptr[front.s + 1] - 1; c >= fronts.child_ptr[front.s]; --c) {
@@ -104,7 +89,7 @@ __device__ inline void factor_panel(const Front& front, int low) {
         double* above = front.row(k);
         double pivot = 0.0;
         for (int j = k + 1 + threadIdx.x; j <= front.size; j += blockDim.x) pivot += above[j];
-        pivot = block_reduce(pivot).sum;
+        pivot = block_sum(pivot);
         if (!(pivot >= SMALLEST_PIVOT)) pivot = not_a_number();
         if (threadIdx.x == 0) above[k] = pivot;
         for (int j = k + 1 + threadIdx.x; j < front.line; j += blockDim.x) {
@@ -122,81 +107,80 @@ __device__ inline void update_strip(const Front& front, int low, int strip) {
     int rows = smaller(front.size + 1, (strip + 1) * STRIP) - top;
     if (rows <= 0) return;
     for (int i = threadIdx.x; i < rows; i += blockDim.x) {
-        for (int k = 0; k < PANEL; ++k) {
-            double value = low + k < high ? front.row(top + i)[low + k] : 0.0;
-            for (int j = 0; j < k && low + k < high; ++j) value += multiplier[i][j] * front.row(low + j)[low + k];
-            multiplier[i][k] = value;
-            if (low + k < high) front.row(top + i)[low + k] = value;
+        for (int k = 0; k < high - low; ++k) {
+            double value = front.row(top + i)[low + k];
+            for (int j = 0; j < k; ++j) value += multiplier[i][j] * front.row(low + j)[low + k];
+            multiplier[i][k] = front.row(top + i)[low + k] = value;
         }
     }
     __syncthreads();  // the multipliers are complete
     for (int j = high + threadIdx.x; j < front.line; j += blockDim.x) {
         double share[PANEL];
-        for (int k = 0; k < PANEL; ++k) share[k] = low + k < high ? front.row(low + k)[j] : 0.0;
+#pragma unroll
+        for (int k = 0; k < PANEL; ++k) {
+            if (low + k >= high) break;
+            share[k] = front.row(low + k)[j];
+        }
         for (int i = 0; i < rows; ++i) {
             double value = front.row(top + i)[j];
-            for (int k = 0; k < PANEL; ++k) value += multiplier[i][k] * share[k];
+#pragma unroll
+            for (int k = 0; k < PANEL; ++k) {
+                if (low + k >= high) break;
+                value += multiplier[i][k] * share[k];
+            }
             front.row(top + i)[j] = value;
         }
     }
     __syncthreads();
 }
 
-extern "C" __global__ void eliminate_small(
-    Graph graph, Evaders evaders, Pairs pairs, Changes changes, Fronts fronts, Factors factors, Jobs jobs, Tasks tasks) {
-    Front front(evaders, pairs, fronts, factors, jobs, tasks);
-    assemble_rows(graph, evaders, changes, tasks, front, 0, front.size + 1);
-    for (int low = 0; low < front.width; low += PANEL) {
-        factor_panel(front, low);
-        for (int strip = 0; strip * STRIP <= front.size; ++strip) update_strip(front, low, strip);
-    }
-}
-
-extern "C" __global__ void assemble_strips(
-    Graph graph, Evaders evaders, Pairs pairs, Changes changes, Fronts fronts, Factors factors, Jobs jobs, Tasks tasks) {
-    Front front(evaders, pairs, fronts, factors, jobs, tasks);
-    int top = tasks.strip[front.task] * STRIP;
-    assemble_rows(graph, evaders, changes, tasks, front, top, smaller(top + STRIP, front.size + 1));
-}
-
-extern "C" __global__ void factor_panels(
-    Evaders evaders, Pairs pairs, Fronts fronts, Factors factors, Jobs jobs, Tasks tasks) {
-    factor_panel(Front(evaders, pairs, fronts, factors, jobs, tasks), (int)tasks.low);
-}
-
-extern "C" __global__ void update_strips(
-    Evaders evaders, Pairs pairs, Fronts fronts, Factors factors, Jobs jobs, Tasks tasks) {
-    Front front(evaders, pairs, fronts, factors, jobs, tasks);
-    update_strip(front, (int)tasks.low, tasks.strip[front.task]);
-}
-
-// One block for each pair. `row_of` and `due` come in as zeros. An arc is assembled in the front of whichever end
-// is eliminated first, so the rows' heads are due as well.
-extern "C" __global__ void mark_fronts(Graph graph, Changes changes, Fronts fronts, Jobs jobs) {
-    long long job = blockIdx.x, base = changes.row_ptr[jobs.pair[job]];
-    int rows = (int)(changes.row_ptr[jobs.pair[job] + 1] - base);
-    for (int k = threadIdx.x; k < rows; k += blockDim.x) {
-        int node = changes.node[base + k];
-        jobs.row_of[job * graph.nodes + node] = k + 1;
-        for (int arc = graph.out_ptr[node] - 1; arc < graph.out_ptr[node + 1]; ++arc) {
-            int s = fronts.front[fronts.column[arc < graph.out_ptr[node] ? node : graph.head[arc]]];
-            while (s >= 0 && !atomicExch(jobs.due + jobs.place[s] * jobs.count + job, 1)) s = fronts.parent[s];
+extern "C" __global__ void eliminate_small(Fronts fronts, Factors factors, Jobs jobs, Tasks tasks) {
+    for_each_front(fronts, factors, jobs, tasks, [&](const Front& front) {
+        assemble_rows(front, 0, front.size + 1);
+        for (int low = 0; low < front.width; low += PANEL) {
+            factor_panel(front, low);
+            for (int strip = 0; strip * STRIP <= front.size; ++strip) update_strip(front, low, strip);
         }
-    }
+    });
 }
 
-// One thread for each pair: the value is left in the corners of the roots.
-extern "C" __global__ void collect_gains(
-    Evaders evaders, Pairs pairs, Results results, Fronts fronts, Factors factors, Jobs jobs, const int* roots,
-    long long root_count, long long first, long long stop) {
-    long long job = first + thread_number();
-    if (job >= stop) return;
-    int index = pairs.index[jobs.pair[job]], evader = index / (int)evaders.asked;
-    double value = 0.0;
-    for (long long k = 0; k < root_count; ++k) {
-        long long s = roots[k], at = jobs.place[s] * jobs.count + job;
-        const double* kept = factors.entries + evader * factors.stride + factors.front_ptr[s];
-        value += (jobs.due[at] ? jobs.entries + jobs.offset[at] : kept)[factors.front_ptr[s + 1] - factors.front_ptr[s] - 1];
-    }
-    results.total[results.offset + index] = value < infinity() ? value - evaders.value[evader] : not_a_number();
+extern "C" __global__ void assemble_strips(Fronts fronts, Factors factors, Jobs jobs, Tasks tasks) {
+    for_each_front(fronts, factors, jobs, tasks, [&](const Front& front) {
+        assemble_rows(front, front.strip * STRIP, smaller((front.strip + 1) * STRIP, front.size + 1));
+    });
+}
+
+extern "C" __global__ void factor_panels(Fronts fronts, Factors factors, Jobs jobs, Tasks tasks) {
+    for_each_front(fronts, factors, jobs, tasks, [&](const Front& front) { factor_panel(front, (int)tasks.low); });
+}
+
+extern "C" __global__ void update_strips(Fronts fronts, Factors factors, Jobs jobs, Tasks tasks) {
+    for_each_front(fronts, factors, jobs, tasks, [&](const Front& front) { update_strip(front, (int)tasks.low, front.strip); });
+}
+
+// One thread for each evader.
+extern "C" __global__ void collect_values(Fronts fronts, Factors factors, Jobs jobs, Chain chain) {
+    if (thread_number() < jobs.count) chain.value[jobs.first + thread_number()] = value_of(fronts, factors, jobs, thread_number());
+}
+
+// The values to go and the visits of a front's pivots, from those of its other rows. Elimination has done the forward
+// half of both solves. If any is not finite, the evader's value becomes negative.
+extern "C" __global__ void substitute(Fronts fronts, Factors factors, Jobs jobs, Tasks tasks, Chain chain) {
+    for_each_front(fronts, factors, jobs, tasks, [&](const Front& front) {
+        long long evader = jobs.first + front.job;
+        double *togo = chain.togo + evader * fronts.nodes, *visits = chain.visits + evader * fronts.nodes;
+        for (int k = front.width - 1; k >= 0; --k) {
+            double onward = 0.0, entering = 0.0;
+            for (int i = k + 1 + threadIdx.x; i < front.size; i += blockDim.x)
+                onward += front.row(k)[i] * togo[front.node(i)], entering += front.row(i)[k] * visits[front.node(i)];
+            onward = block_sum(onward) + front.row(k)[front.size + 1];
+            entering = (block_sum(entering) + front.row(front.size)[k]) / front.row(k)[k];
+            if (threadIdx.x == 0) {
+                togo[front.node(k)] = onward, visits[front.node(k)] = entering;
+                if (!(onward < infinity() && entering < infinity()))
+                    atomicMin((long long*)chain.value + evader, __double_as_longlong(-1.0));
+            }
+            __syncthreads();  // the pivot's values are written
+        }
+    });
 }

@@ -1,5 +1,5 @@
-// The labels from which entries of N are read; see elimination/labels.py.
-#include "common.cuh"
+// Makes the labels from the eliminated fronts.
+#include "labels.cuh"
 
 // One block for each evader and column: a triangular solve along its path to the root, for both labels.
 extern "C" __global__ void fill_labels(Fronts fronts, Factors factors, HeavyPaths paths, Labels labels) {
@@ -12,7 +12,7 @@ extern "C" __global__ void fill_labels(Fronts fronts, Factors factors, HeavyPath
     double returns = 0.0;
     for (int j = column; j >= 0;) {
         int s = fronts.front[j], k = j - fronts.first[s], size = (int)(fronts.row_ptr[s + 1] - fronts.row_ptr[s]);
-        const double* front = factors.entries + evader * factors.stride + factors.front_ptr[s];
+        const double* front = factors.entries + (labels.first + evader - factors.first) * factors.stride + factors.front_ptr[s];
         const double* row = front + (long long)k * (size + 2);
         double out = of_row[paths.depth[j]], in = of_column[paths.depth[j]] / row[k];
         for (int i = k + 1 + threadIdx.x; i < size; i += blockDim.x) {

@@ -1,16 +1,39 @@
-// The weighted sums over a batch's evaders.
-#include "common.cuh"
+// The weighted sums over the evaders from `first` up to `stop`.
+#include "evader.cuh"
 
-// One thread for each field and candidate. It adds in the order of solver.batching.pairwise_sum, so the result does
-// not depend on how the evaders were divided. `scratch` is [3, evaders, asked], and `sums` [3, asked].
-extern "C" __global__ void sum_gains(
-    Results results, const double* weight, long long evaders, long long asked, double* scratch, double* sums) {
-    long long field = thread_number() / asked, column = thread_number() % asked;
-    if (field >= 3) return;
-    const double* own = (field == 0 ? results.cut : field == 1 ? results.total : results.rise) + column;
-    double* part = scratch + field * evaders * asked + column;
-    for (long long e = 0; e < evaders; ++e) part[e * asked] = __dmul_rn(weight[e], own[e * asked]);
-    for (long long step = 1; step < evaders; step *= 2)
-        for (long long e = 0; e + step < evaders; e += 2 * step) part[e * asked] += part[(e + step) * asked];
-    sums[thread_number()] = part[0];
+// In the order of solver.batching.pairwise_sum, so that the result does not depend on how the evaders were divided.
+template <class Term> __device__ inline double weighted_sum(
+    const Trips& trips, const Routes& routes, long long first, long long stop, Term term) {
+    double waiting[32];
+    int count = 0;
+    for (long long evader = first; evader < stop; ++evader) {
+        double sum = __dmul_rn(trips.weight[routes.trip[3 * evader]], term(evader));
+        for (long long done = evader - first; done & 1; done /= 2) sum += waiting[--count];
+        waiting[count++] = sum;
+    }
+    for (; count > 1; --count) waiting[count - 2] += waiting[count - 1];
+    return waiting[0];
+}
+
+// One thread for each column of `rows`, which is [stop - first, columns].
+extern "C" __global__ void sum_rows(
+    Trips trips, Routes routes, long long first, long long stop, const double* rows, long long columns, double* sums) {
+    long long column = thread_number();
+    if (column >= columns) return;
+    sums[column] = weighted_sum(trips, routes, first, stop, [&](long long e) { return rows[(e - first) * columns + column]; });
+}
+
+// One thread for each arc: its crossings, or only those that are followed by one straight back.
+extern "C" __global__ void sum_crossings(
+    Graph graph, Trips trips, Routes routes, long long first, long long stop, const double* visits, const double* move,
+    long long only_u_turns, double* sums) {
+    long long arc = thread_number();
+    if (arc >= graph.arcs) return;
+    int tail = graph.tail[arc], head = graph.head[arc];
+    sums[arc] = weighted_sum(trips, routes, first, stop, [&](long long e) {
+        double counted = only_u_turns ? 0.0 : 1.0;
+        for (int back = graph.out_ptr[head]; only_u_turns && back < graph.out_ptr[head + 1]; ++back)
+            counted += graph.head[back] == tail ? move[e * graph.arcs + back] : 0.0;
+        return visits[e * graph.nodes + tail] * move[e * graph.arcs + arc] * counted;
+    });
 }

@@ -36,27 +36,31 @@ def wanted_pairs(step: Step, limits: Limits) -> Bools:
         subtrees = sum_by(which, tree.size[tail] * (tree.parent[tail] == arc), step.asked)
         sizes = np.minimum(subtrees, tree.last - tree.first)
         if sizes @ wanted[e] > limits.repairs:
-            wanted[e] &= _most_promising(step, e, sizes * wanted[e], limits.repairs)
+            wanted[e] &= most_promising(sizes * wanted[e], *_promise(step, e), limits.repairs)
     return wanted
 
 
-def _most_promising(step: Step, evader: int, sizes: Floats, repairs: float) -> Bools:
-    """All with a tiny range, and the most promising others up to so many ``repairs``.
-
-    Two kinds are promising, and take turns: those with much traffic, which counts against a sharp evader, and those
-    whose subtree steers much of the value, which counts against a random one.
-    """
+def _promise(step: Step, evader: int) -> tuple[Floats, Floats]:
+    """Each candidate's traffic, and the value that its range steers."""
     graph, tree, chain = step.graph, row_of(step.trees, evader), row_of(step.chain, evader)
-    wanted = sizes <= _ALWAYS_UP_TO
-    large = np.flatnonzero(~wanted)
     crossings = chain.visits[graph.tail] * step.routing.prob[evader]
     # Making a node seem further away diverts the crossings into it, each with its excess over its tail's value.
     excess = crossings * (chain.pay + chain.keep * chain.togo[graph.head] - chain.togo[graph.tail])
     running = np.concatenate([[0.0], np.cumsum(sum_by(graph.head, -excess, graph.nodes)[tree.order])])
-    steering = running[tree.last[large]] - running[tree.first[large]]
-    traffic = sum_by(graph.owner, crossings, len(graph.member_ptr) - 1)[step.candidate[large]]
-    order = large[np.argsort(np.minimum(_places(traffic), _places(steering)), kind="stable")]
-    wanted[order[: max(2, int(np.searchsorted(np.cumsum(sizes[order]), repairs)))]] = True
+    traffic = sum_by(graph.owner, crossings, len(graph.member_ptr) - 1)[step.candidate]
+    return traffic, running[tree.last] - running[tree.first]
+
+
+def most_promising(sizes: Floats | Ints, traffic: Floats, steering: Floats, repairs: float) -> Bools:
+    """Of one evader's candidates: all with a tiny range, and the most promising others up to so many ``repairs``.
+
+    Two kinds are promising, and take turns: those with much traffic, which counts against a sharp evader, and those
+    whose subtree steers much of the value, which counts against a random one.
+    """
+    wanted = sizes <= _ALWAYS_UP_TO
+    large = np.flatnonzero(~wanted)
+    order = large[np.argsort(np.minimum(_places(traffic[large]), _places(steering[large])), kind="stable")]
+    wanted[order[: max(2, int(np.searchsorted(np.cumsum(sizes[order], dtype=float), repairs)))]] = True
     return wanted
 
 

@@ -1,0 +1,1 @@
+"""Passes over the evaders on a GPU, alone or beside the CPU."""
