@@ -62,7 +62,7 @@ def solve(name: str, budget: int) -> dict[str, Any]:
 
     with gpu.installed(), mock.patch.object(GpuRunner, "run", counted):
         seconds, result = _cpu_seconds(name, budget, "cupy", None)
-    host = seconds - gpu.counts["seconds"]
+    host = seconds - gpu.seconds
     later = passes[1 + next(k for k, counts in enumerate(passes) if counts["collect_values"]) :]
     return {
         "host_share": host / one_thread,

@@ -1,5 +1,6 @@
 """Solves plans for the Numba and CuPy backends: each stage is one compiled call for a whole batch."""
 
+import copy
 import threading
 from functools import cached_property
 from typing import Any
@@ -52,6 +53,12 @@ class CompiledPlanSolver(PlanSolver):
     def _lanes(self) -> int:
         lanes = useful_lanes(self.symbolic)
         return lanes if self._factor_bytes(lanes) <= self.resources.memory // 16 else 1
+
+    def without_lanes(self) -> "CompiledPlanSolver":
+        """For a stray evader of a table, which then takes half the time. Its last bits differ."""
+        single = copy.copy(self)
+        vars(single)["_lanes"] = 1
+        return single
 
     def _factor_bytes(self, lanes: int) -> int:
         return 8 * lanes * self.symbolic.factor_size + workspace_bytes(self.symbolic, lanes)

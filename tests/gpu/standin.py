@@ -84,7 +84,6 @@ class ndarray:
     def _check_copy(self, host):
         if not isinstance(host, Pinned) or (host.shape, host.dtype) != (self.shape, self.dtype):
             raise Rejected("A copy needs a pinned buffer of the same shape and type, or it blocks or fails.")
-        self._gpu.largest_transfer = max(self._gpu.largest_transfer, self.nbytes)
 
     def _refuse(self, *_, **__):
         raise Rejected("A device array was used as a host array, which synchronises or fails. Call get().")
@@ -210,14 +209,14 @@ class RawKernel:
 class Gpu:
     """``threads`` is the largest block that it offers. It claims ``memory`` bytes, and runs out at ``limit``.
 
-    ``work`` has the name, blocks and CPU time of every launch. ``counts["seconds"]`` is all CPU time spent in here.
+    ``work`` has the name, blocks and CPU time of every launch. ``seconds`` is all CPU time spent in here.
     """
 
     def __init__(self, threads=1, memory=16 << 30, limit=None, record=False, multiprocessors=1):
         self.threads, self.memory, self.limit, self.pool_limit = threads, memory, limit or memory, 0
         self.launches, self.work, self.lock = [] if record else None, [], threading.RLock()
         self.arrays, self.counts, self.current = weakref.WeakValueDictionary(), Counter(), threading.local()
-        self.used = self.peak = self.largest_transfer = 0
+        self.used = self.peak = self.seconds = 0
         self._null_stream = Stream(self)
         properties = {"name": b"stand-in", "major": 0, "minor": 0, "totalGlobalMem": memory}
         properties["multiProcessorCount"] = multiprocessors

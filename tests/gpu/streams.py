@@ -63,7 +63,7 @@ def inside(method):
             return method(self, *arguments, **options)
         finally:
             gpu.current.inside = False
-            gpu.count(seconds=time.thread_time() - start)
+            gpu.seconds += time.thread_time() - start
 
     return timed
 

@@ -7,22 +7,28 @@ import numpy as np
 from gpuint.chain.batch import Batch
 from gpuint.chain.state import State
 from gpuint.common.arrays import Floats
+from gpuint.common.lazy import lazy
 from gpuint.model.candidates import Plan
 from gpuint.model.problem import IndexedEvader
-from gpuint.plans.base import PlanSolver
+from gpuint.plans.compiled import CompiledPlanSolver
 from gpuint.solver.batching import Span
 from gpuint.solver.score import Score, require_agreement
 
 _ONE_IN, _MOST = 32, 8
-"""One evader in so many of each kind, which leaves the CPU a thirtieth of a plan's solve; at most its SIMD lanes."""
+"""One evader in so many of each kind, which leaves the CPU a thirtieth of a plan's solve; but no more than 8."""
 
 
 class Samples:
     """For each plan, what the device found for its sample. Each plan has another, so a solve goes round the evaders."""
 
-    def __init__(self, plans: PlanSolver, groups: list[list[IndexedEvader]]) -> None:
+    def __init__(self, plans: CompiledPlanSolver, groups: list[list[IndexedEvader]]) -> None:
         self._plans, self._groups = plans, groups
         self._found: dict[tuple[frozenset[int], int], dict[int, tuple[float, float]]] = {}
+
+    @lazy
+    def _single(self) -> CompiledPlanSolver:
+        """Made once the device has ordered the network, so that it shares the ordering."""
+        return self._plans.without_lanes()
 
     def _of(self, plan: Plan, span: Span) -> range:
         count = len(self._groups[span.group])
@@ -40,7 +46,7 @@ class Samples:
         if not found:
             return 0.0
         start, by_cost = time.monotonic(), data.problem.objective == "cost"
-        state = State(self._plans, Batch(data, [self._groups[span.group][e] for e in found]), data.hit(plan))
+        state = State(self._single, Batch(data, [self._groups[span.group][e] for e in found]), data.hit(plan))
         for theirs, ours in zip(found.values(), np.transpose([state.cut, state.total()]).tolist(), strict=True):
             require_agreement(plan, Score(*theirs, by_cost), Score(ours[0], ours[1], by_cost), "one evader")
         return (time.monotonic() - start) * span.size / len(found)
