@@ -1,1 +1,1 @@
-"""The GPU backend: CUDA kernels launched through CuPy, and cuBLAS for the dense batches."""
+"""The GPU backend: CUDA kernels launched through CuPy."""
