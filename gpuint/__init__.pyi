@@ -1,10 +1,6 @@
 """The public names. Type checkers read this file, and so does the lazy loader in ``__init__.py``."""
 
 from gpuint._version import __version__ as __version__
-from gpuint.algorithms.result import Interrupted as Interrupted
-from gpuint.algorithms.result import Result as Result
-from gpuint.algorithms.result import Sensitivity as Sensitivity
-from gpuint.algorithms.result import Step as Step
 from gpuint.algorithms.solve import evaluate as evaluate
 from gpuint.algorithms.solve import solve as solve
 from gpuint.analysis.detour import lam_for_detour as lam_for_detour
@@ -22,19 +18,19 @@ from gpuint.common.errors import InputError as InputError
 from gpuint.common.errors import PrecisionError as PrecisionError
 from gpuint.common.errors import TooLargeError as TooLargeError
 from gpuint.examples import paper_grid as paper_grid
-from gpuint.io.evaders import read_evaders as read_evaders
-from gpuint.io.network import Network as Network
-from gpuint.io.read import read_network as read_network
+from gpuint.io.demand.evaders import read_evaders as read_evaders
+from gpuint.io.demand.trips import read_trips as read_trips
+from gpuint.io.networks.read import read_network as read_network
 from gpuint.io.saved_plan import find_plan as find_plan
-from gpuint.io.trips import read_trips as read_trips
-from gpuint.io.turns import Turns as Turns
 from gpuint.model.evaders import Evader as Evader
 from gpuint.model.evaders import FixedChain as FixedChain
 from gpuint.model.evaders import LeastCost as LeastCost
 from gpuint.model.evaders import LeastRisk as LeastRisk
 from gpuint.model.evaders import NonRetreating as NonRetreating
+from gpuint.model.network import Network as Network
 from gpuint.model.places import Near as Near
 from gpuint.model.problem import Problem as Problem
+from gpuint.model.turns import Turns as Turns
 from gpuint.report.export import to_networkx as to_networkx
 from gpuint.report.export import to_pandas as to_pandas
 from gpuint.report.export import write_csv as write_csv
@@ -45,5 +41,9 @@ from gpuint.report.figure import plot as plot
 from gpuint.report.page import write_report as write_report
 from gpuint.solver.monitor import Progress as Progress
 from gpuint.solver.solver import Solver as Solver
+from gpuint.stored.result import Interrupted as Interrupted
+from gpuint.stored.result import Result as Result
+from gpuint.stored.result import Sensitivity as Sensitivity
+from gpuint.stored.result import Step as Step
 from gpuint.sweep.driver import run_sweep as run_sweep
 from gpuint.sweep.outcome import Sweep as Sweep

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gpuint.common import checks
-from gpuint.io.network import Network
 from gpuint.model.evaders import Evader, LeastCost
+from gpuint.model.network import Network
 from gpuint.model.problem import Problem
 
 _SIDE = 10

@@ -29,7 +29,7 @@ def test_packages_import_only_from_those_below():
     upwards = [
         (module, other)
         for module, others in imports().items()
-        for other in others - {"io.store"}
+        for other in others
         if level.get(other.split(".")[0], len(rows)) < level.get(module.split(".")[0], 0)
     ]
     assert upwards == []

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuint.common.errors import InputError
-from gpuint.io import store
+from gpuint.stored import files
 
 Entries = dict[str, Any]
 
@@ -25,9 +25,9 @@ class Journal:
         self.depth = 0  # how many decisions are being made, one within another
 
     @classmethod
-    def on_disk(cls, path: store.FilePath, fingerprint: str, hint: str) -> "Journal":
+    def on_disk(cls, path: files.FilePath, fingerprint: str, hint: str) -> "Journal":
         """A journal kept in a checkpoint file, which must belong to the problem with this fingerprint."""
-        store.check_writable(path)
+        files.check_writable(path)
         return cls(
             read_checkpoint(path, fingerprint, hint), lambda entries: write_checkpoint(path, fingerprint, entries)
         )
@@ -62,16 +62,16 @@ class Journal:
             self._due = now + _WORK_PER_SAVE * (now - start)
 
 
-def stored_entries(path: store.FilePath | None) -> Entries:
+def stored_entries(path: files.FilePath | None) -> Entries:
     """Those of a checkpoint, if there is one, whatever problem it belongs to."""
-    entries = store.read_json(path, "checkpoint").get("entries") if path is not None and Path(path).is_file() else None
+    entries = files.read_json(path, "checkpoint").get("entries") if path is not None and Path(path).is_file() else None
     return entries if isinstance(entries, dict) else {}
 
 
-def read_checkpoint(path: store.FilePath, fingerprint: str, hint: str = "") -> Entries:
+def read_checkpoint(path: files.FilePath, fingerprint: str, hint: str = "") -> Entries:
     if not Path(path).exists():
         return {}
-    data = store.read_json(path, "checkpoint")
+    data = files.read_json(path, "checkpoint")
     if data.get("problem") != fingerprint or not isinstance(data.get("entries"), dict):
         raise InputError(
             f"The checkpoint {path} belongs to another network or problem. Name a new file, or restore the inputs."
@@ -80,5 +80,5 @@ def read_checkpoint(path: store.FilePath, fingerprint: str, hint: str = "") -> E
     return data["entries"]
 
 
-def write_checkpoint(path: store.FilePath, fingerprint: str, entries: Entries) -> None:
-    store.write_json(path, "checkpoint", {"problem": fingerprint, "entries": entries}, indent=None)
+def write_checkpoint(path: files.FilePath, fingerprint: str, entries: Entries) -> None:
+    files.write_json(path, "checkpoint", {"problem": fingerprint, "entries": entries}, indent=None)

@@ -6,15 +6,15 @@ import sys
 from typing import Any
 
 from gpuint._version import __version__
-from gpuint.algorithms.members import describe_members
 from gpuint.algorithms.planner import Found, Options, Planner
-from gpuint.algorithms.result import Facts, Member, Outcome, Result
 from gpuint.common.arrays import Floats
 from gpuint.model.evaders import Evader, FixedChain
 from gpuint.model.identity import digest
 from gpuint.model.network import directions_of, network_fingerprint, provenance
 from gpuint.model.problem import Problem, candidates_of, problem_fingerprint
-from gpuint.model.turns import BaseTurns
+from gpuint.model.turns import Turns
+from gpuint.stored.members import describe_members
+from gpuint.stored.result import Facts, Member, Outcome, Result
 
 LAZY_ABOVE_ARCS = 250_000
 """On a larger network, Betweenness leaves values until they are asked for: one costs more than its whole plan."""
@@ -86,7 +86,7 @@ def describe(problem: Problem) -> dict[str, Any]:
     } | {name: value for name, value in rules.items() if value is not None}
 
 
-def _turns(turns: BaseTurns) -> dict[str, Any]:
+def _turns(turns: Turns) -> dict[str, Any]:
     return {"u_turn": turns.u_turn, "listed": len(turns.table), "only_listed": turns.only_listed}
 
 

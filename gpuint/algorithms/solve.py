@@ -13,23 +13,22 @@ from gpuint.algorithms.greedy import greedy
 from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries, Journal
 from gpuint.algorithms.planner import Found, Options, Planner
 from gpuint.algorithms.record import make_result, values_are_lazy
-from gpuint.algorithms.result import Interrupted, Result
 from gpuint.algorithms.screened import screened
 from gpuint.algorithms.search import search
 from gpuint.algorithms.time_limit import best_so_far, within_limit
 from gpuint.algorithms.u_turns import check_u_turns
 from gpuint.common import checks
 from gpuint.common.errors import InputError
-from gpuint.io.store import FilePath
 from gpuint.machine.resources import Resources
 from gpuint.model.candidates import Plan, mention_connectors
 from gpuint.model.network import old_reading_hint
-from gpuint.model.problem import Problem, candidates_of, indexed_evaders, problem_fingerprint
+from gpuint.model.problem import Problem, candidates_of, indexed_evaders, problem_fingerprint, require_problem
 from gpuint.proof.trips import is_sharp
 from gpuint.solver.engine import Engine
 from gpuint.solver.machine import Machine
 from gpuint.solver.monitor import Monitor, Progress
-from gpuint.solver.solver import require_problem
+from gpuint.stored.files import FilePath
+from gpuint.stored.result import Interrupted, Result
 
 ALGORITHMS: dict[str, Callable[[Planner], Found]] = {
     algorithm.__name__: algorithm for algorithm in (search, greedy, screened, betweenness, exact)

@@ -11,7 +11,7 @@ from gpuint.chain.routing import Ends, leads_closer, slack
 from gpuint.chain.step import TIGHT
 from gpuint.common.arrays import Bools, Floats, Ints, group, pointers
 from gpuint.model.network import topology
-from gpuint.model.turns import BaseTurns, LineGraph, line_graph, listed_turns
+from gpuint.model.turns import LineGraph, Turns, line_graph, listed_turns
 from gpuint.solver.monitor import Monitor
 
 _DISTANCES_AT_ONCE = 1 << 20
@@ -26,7 +26,7 @@ class Choices:
     """
 
     def __init__(
-        self, seen: Observed, length: Floats, turns: BaseTurns | None, forward_only: bool, *, heeds_turn_costs: bool
+        self, seen: Observed, length: Floats, turns: Turns | None, forward_only: bool, *, heeds_turn_costs: bool
     ) -> None:
         self._heeds_turn_costs = heeds_turn_costs
         self._seen, self._length, self._forward_only = seen, length, forward_only

@@ -9,11 +9,10 @@ import numpy as np
 from gpuint.common import checks
 from gpuint.common.errors import InputError, PrecisionError
 from gpuint.model.evaders import Evader, FixedChain
-from gpuint.model.problem import Problem, indexed_evaders, require_lam
+from gpuint.model.problem import Problem, indexed_evaders, require_lam, require_problem
 from gpuint.solver.engine import Engine
 from gpuint.solver.machine import Machine
 from gpuint.solver.monitor import Monitor, OutOfTime
-from gpuint.solver.solver import require_problem
 
 TOLERANCE = 1e-12
 """In the logarithm of lam."""

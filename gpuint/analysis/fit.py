@@ -17,14 +17,13 @@ from gpuint.chain.arc_data import ArcData
 from gpuint.common import checks
 from gpuint.common.arrays import Floats
 from gpuint.common.errors import InputError, PrecisionError, warn
-from gpuint.io.evaders import Sketch, build_all
+from gpuint.io.demand.evaders import Sketch, build_all
+from gpuint.io.demand.routes import Route, routes_in
 from gpuint.io.options import ReadOptions
-from gpuint.io.routes import Route, routes_in
-from gpuint.io.turns import Turns
 from gpuint.model.evaders import GUIDED_MODELS, Evader, LeastCost, LeastRisk, NonRetreating
-from gpuint.model.network import BaseNetwork, topology
+from gpuint.model.network import Network, topology
 from gpuint.model.problem import Problem, candidates_of
-from gpuint.model.turns import BaseTurns, turns_on, with_u_turn
+from gpuint.model.turns import Turns, turns_on, with_u_turn
 from gpuint.solver.machine import Machine
 from gpuint.solver.monitor import Monitor
 
@@ -45,8 +44,8 @@ class Fit:
     u_turn: float | None  # only if it was fitted
     u_turn_stderr: float | None
     model: LeastCost | NonRetreating | LeastRisk
-    turns: BaseTurns | None
-    _network: BaseNetwork = field(repr=False)
+    turns: Turns | None
+    _network: Network = field(repr=False)
     _sketches: list[Sketch] = field(repr=False)
 
     @cached_property
@@ -85,11 +84,11 @@ def detour_of(fit: Fit, machine: Machine, monitor: Monitor) -> float | None:
 
 
 def fit_lam(
-    network: BaseNetwork,
+    network: Network,
     routes: Any,
     *,
     model: str = "least-cost",
-    turns: BaseTurns | None = None,
+    turns: Turns | None = None,
     fit_u_turn: bool = False,
     edges: bool = False,
     drop_invalid: bool = False,
@@ -118,14 +117,14 @@ def fit_lam(
 
 class Wanted(NamedTuple):
     model: str
-    turns: BaseTurns | None
+    turns: Turns | None
     fit_u_turn: bool
     drop_invalid: bool
 
 
-def bare_problem(network: BaseNetwork, **settings: Any) -> Problem:
+def bare_problem(network: Network, **settings: Any) -> Problem:
     """The candidates and what interdicting them does, before the evaders are known. One crosses a single arc."""
-    if not isinstance(network, BaseNetwork):
+    if not isinstance(network, Network):
         raise InputError(f"Expected a Network, not {type(network).__name__}. See read_network.")
     arcs, labels = topology(network).arcs, topology(network).labels
     if not len(arcs):
@@ -139,7 +138,7 @@ def fit_routes(setting: Problem, plan: Iterable[int], routes: list[Route], wante
         GUIDED_MODELS[checks.one_of(name, "model to fit", GUIDED_MODELS)],
         turns_on(setting.network, wanted.turns),
     )
-    if not isinstance(turns, BaseTurns | None):
+    if not isinstance(turns, Turns | None):
         raise InputError(f"Expected Turns, such as Turns(u_turn=math.inf), not {type(turns).__name__}.")
     if wanted.fit_u_turn and kind is not LeastCost:
         raise InputError("The cost of a U-turn can be fitted only for the model least-cost. Give it with --u-turn.")

@@ -10,10 +10,10 @@ import numpy as np
 
 from gpuint.common.arrays import Bools, Ints, expand, pointers
 from gpuint.common.errors import InputError
-from gpuint.io.evaders import Sketch
-from gpuint.io.routes import GAP, Route
+from gpuint.io.demand.evaders import Sketch
+from gpuint.io.demand.routes import GAP, Route
 from gpuint.model.labels import plain_id
-from gpuint.model.network import BaseNetwork, edges_by_id, topology
+from gpuint.model.network import Network, edges_by_id, topology
 
 
 class _Fault(Exception):
@@ -23,7 +23,7 @@ class _Fault(Exception):
 class _NodeNumbers(dict[Any, int]):
     """Each label is looked up once. One that is no node is -1."""
 
-    def __init__(self, network: BaseNetwork) -> None:
+    def __init__(self, network: Network) -> None:
         self._find = topology(network).labels.find
 
     def __missing__(self, label: Any) -> int:
@@ -40,7 +40,7 @@ class Observed:
     ``faults`` has, for each trip that cannot be used, a faulty step and what is wrong with it.
     """
 
-    def __init__(self, network: BaseNetwork, routes: list[Route]) -> None:
+    def __init__(self, network: Network, routes: list[Route]) -> None:
         self.network, self.routes, self._shape = network, routes, topology(network)
         self.faults: dict[int, str] = {}
         self._numbers, arcs = _NodeNumbers(network), self._shape.arcs

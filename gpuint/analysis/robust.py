@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 
 from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries, stored_entries
 from gpuint.algorithms.planner import Options, Planner
-from gpuint.algorithms.result import Interrupted, Outcome, Result, Sensitivity, amended, gain_between
 from gpuint.algorithms.solve import checked_options, expected_steps, open_journal, run, solve_on
 from gpuint.analysis.detour import tune
 from gpuint.common.errors import InputError
-from gpuint.io.store import FilePath
 from gpuint.model.candidates import Plan
-from gpuint.model.problem import Problem, mixture, require_lam, weighted
+from gpuint.model.problem import Problem, mixture, require_lam, require_problem, weighted
 from gpuint.solver.machine import Machine
 from gpuint.solver.monitor import Monitor, Progress
-from gpuint.solver.solver import require_problem
+from gpuint.stored.files import FilePath
+from gpuint.stored.result import Interrupted, Outcome, Result, Sensitivity, amended, gain_between
 
 Values = Iterable[float] | Mapping[float, float]
 

@@ -14,13 +14,12 @@ from gpuint.chain.step import row_of
 from gpuint.common import checks
 from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.common.errors import InputError, TooLargeError
-from gpuint.io import store
-from gpuint.io.routes import Route
-from gpuint.io.spreadsheet import write_rows
+from gpuint.io.demand.routes import Route
 from gpuint.machine.resources import Resources, format_size
 from gpuint.model.network import topology
-from gpuint.model.problem import Problem, indexed_evaders
-from gpuint.solver.solver import require_problem
+from gpuint.model.problem import Problem, indexed_evaders, require_problem
+from gpuint.stored import files
+from gpuint.stored.safe_csv import write_rows
 
 _TRIP_BYTES, _ROUTE_BYTES = 100, 100
 """A trip's results and the temporaries of one of its steps; and the least for a list of its edges."""
@@ -36,7 +35,7 @@ class Simulation:
     routes: list[list[int]] | None  # the edges of each trip, if asked for
     nodes: list[list[Any]] | None = None  # and the labels of the nodes that it passes, from its source on
 
-    def write_routes(self, path: store.FilePath) -> None:
+    def write_routes(self, path: files.FilePath) -> None:
         """Write the trips that arrive, as CSV that :func:`fit_lam` reads: each node with the edge that led to it."""
         trips = enumerate(routes_of(self))
         rows = (

@@ -9,7 +9,6 @@ import typer
 
 import gpuint
 from gpuint.algorithms.record import LAZY_ABOVE_ARCS, versions
-from gpuint.algorithms.result import records_of
 from gpuint.algorithms.solve import checked_options, open_journal, solve_on
 from gpuint.algorithms.u_turns import check_u_turns
 from gpuint.analysis.rank import merits
@@ -32,8 +31,6 @@ from gpuint.cli.lam import LamFinder
 from gpuint.cli.progress import shown_progress
 from gpuint.cli.streams import OutputLost, answer, say
 from gpuint.common import checks
-from gpuint.io import store
-from gpuint.io.spreadsheet import write_candidates
 from gpuint.machine.dask import connected
 from gpuint.model.candidates import mention_connectors
 from gpuint.model.problem import candidates_of
@@ -42,6 +39,9 @@ from gpuint.report.export import write_merits
 from gpuint.solver.machine import Machine
 from gpuint.solver.monitor import Monitor
 from gpuint.solver.solver import engine_of
+from gpuint.stored import files
+from gpuint.stored.result import records_of
+from gpuint.stored.safe_csv import write_candidates
 from gpuint.sweep.driver import sweep_to
 
 _QUANTILES = (5, 25, 50, 75, 95)
@@ -103,7 +103,7 @@ def fit(file: NetworkFlags, how: ModelFlags, what: InterdictionFlags, machine: M
     with shown_progress("Reading") as progress:
         _, figures = inputs.fitted(None, file, how, what, LamFinder(Machine(**vars(machine)), Monitor(progress), None))
     answer(
-        store.to_json({"format": store.FORMAT, "kind": "fit"} | figures)
+        files.to_json({"format": files.FORMAT, "kind": "fit"} | figures)
         if as_json
         else "\n".join(words.fit_summary(figures))
     )
@@ -159,7 +159,7 @@ def evaluate(
                 sample.write_routes(routes)
                 say(f"Wrote {routes}.")
     if output.json:
-        answer(store.to_json(result.to_dict() | ({"simulation": spread | {"seed": seed}} if spread else {})))
+        answer(files.to_json(result.to_dict() | ({"simulation": spread | {"seed": seed}} if spread else {})))
     else:
         outputs.show(result, False)
         if spread:
@@ -210,8 +210,8 @@ def rank(task: Task, by: str, top: int, machine: MachineFlags, as_json: bool, ou
             "plan": [{"index": c} for c in task.existing],
         }
         answer(
-            store.to_json(
-                {"format": store.FORMAT, "kind": "ranking", "by": by} | common | {"ranking": records_of(ranked)}
+            files.to_json(
+                {"format": files.FORMAT, "kind": "ranking", "by": by} | common | {"ranking": records_of(ranked)}
             )
         )
     else:
@@ -233,13 +233,13 @@ def sweep(
     if plot is not None:
         canvas.picture_kind(plot)
         if plot.parent.resolve() != out.resolve():
-            store.check_writable(plot)
+            files.check_writable(plot)
     with shown_progress("Preparing") as progress:
         done = sweep_to(spec, out, [plot] if plot else [], scheduler, None, progress=progress, **vars(machine))
     if plot is not None and len(done.failed) < len(done.rows):
         done.plot(plot)
     if as_json:
-        answer(store.to_json({"format": store.FORMAT, "kind": "sweep table", "table": done.table, "runs": done.rows}))
+        answer(files.to_json({"format": files.FORMAT, "kind": "sweep table", "table": done.table, "runs": done.rows}))
     else:
         answer(
             words.printable(f"{len(done.rows) - len(done.failed)} of {len(done.rows)} runs succeeded. See {done.table}")
@@ -259,8 +259,8 @@ def doctor(as_json: bool, bench: bool) -> None:
         timed = benchmark([each.backend for each in found if each.status == "ok"], progress) if bench else None
     installed = versions(NAMES[-1])
     if as_json:
-        report = {"format": store.FORMAT, "kind": "diagnosis", "backends": [each._asdict() for each in found]}
-        answer(store.to_json(report | {"versions": installed} | ({"bench": timed} if timed else {})))
+        report = {"format": files.FORMAT, "kind": "diagnosis", "backends": [each._asdict() for each in found]}
+        answer(files.to_json(report | {"versions": installed} | ({"bench": timed} if timed else {})))
     else:
         answer(", ".join(map(" ".join, installed.items())))
         for each in found:

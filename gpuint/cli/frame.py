@@ -14,8 +14,8 @@ import typer
 from gpuint.cli import streams
 from gpuint.cli.streams import say
 from gpuint.common.errors import GpuintError
-from gpuint.io import store
 from gpuint.machine.signals import handled
+from gpuint.stored import files
 
 FAILED, BAD_INPUT = 1, 2
 
@@ -89,7 +89,7 @@ def _guarded() -> Iterator[None]:
     log.addHandler(notices)
     log.setLevel(logging.INFO)
     try:
-        with warnings.catch_warnings(), handled(terminate, wanted), store.noting_inputs():
+        with warnings.catch_warnings(), handled(terminate, wanted), files.noting_inputs():
             warnings.showwarning = lambda message, *_, **__: notices.say_once(f"Warning: {message}")
             yield
     except streams.OutputLost as lost:

@@ -5,28 +5,29 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpuint.algorithms.result import Result, amended
 from gpuint.analysis.fit import Fit, Wanted, bare_problem, sketches_of
 from gpuint.analysis.robust import Case, mixture_of
 from gpuint.cli.flags import EvaderFlags, InterdictionFlags, ModelFlags, NetworkFlags, ProblemFlags, Texts
 from gpuint.cli.lam import LamFinder, values_in
 from gpuint.cli.streams import say
 from gpuint.common.errors import InputError, warn
-from gpuint.io import positions, store
-from gpuint.io.demand import read_demand
-from gpuint.io.evaders import Sketch, sketches_in
-from gpuint.io.nodes import sibling_nodes
+from gpuint.io.demand import positions
+from gpuint.io.demand.evaders import Sketch, sketches_in
+from gpuint.io.demand.routes import routes_in
+from gpuint.io.demand.scenario import Behaviour, make_problem
+from gpuint.io.demand.trip_tables import read_demand
+from gpuint.io.demand.trips import trip_sketches
+from gpuint.io.networks.node_files import sibling_nodes
+from gpuint.io.networks.read import read_network
+from gpuint.io.networks.turn_tables import turns_for
 from gpuint.io.options import ReadOptions
-from gpuint.io.read import read_network
-from gpuint.io.routes import routes_in
 from gpuint.io.saved_plan import plan_in
-from gpuint.io.scenario import Behaviour, make_problem
-from gpuint.io.trips import trip_sketches
-from gpuint.io.turns import turns_for
-from gpuint.model.network import COLUMNS, BaseNetwork, topology
+from gpuint.model.network import COLUMNS, Network, topology
 from gpuint.model.problem import Problem, require_lam
-from gpuint.model.turns import BaseTurns
+from gpuint.model.turns import Turns
 from gpuint.report import words
+from gpuint.stored import files
+from gpuint.stored.result import Result, amended
 
 
 class Task(NamedTuple):
@@ -107,7 +108,7 @@ def _options(file: NetworkFlags) -> ReadOptions:
 
 
 def fitted(
-    network: BaseNetwork | None,
+    network: Network | None,
     file: NetworkFlags,
     how: ModelFlags,
     what: InterdictionFlags,
@@ -131,7 +132,7 @@ def fitted(
     return finder.fit(setting, plan, routes_in(how.routes, how.route_edges, _options(file)), wanted)
 
 
-def _network(file: NetworkFlags, draws: bool) -> BaseNetwork:
+def _network(file: NetworkFlags, draws: bool) -> Network:
     if file.unit_cost and file.cost is not None:
         raise InputError("Give --cost or --unit-cost, not both.")
     options: dict[str, Any] = {
@@ -168,7 +169,7 @@ def _network(file: NetworkFlags, draws: bool) -> BaseNetwork:
     )
 
 
-def _sketches(who: EvaderFlags, network: BaseNetwork, options: ReadOptions, turns: BaseTurns | None) -> list[Sketch]:
+def _sketches(who: EvaderFlags, network: Network, options: ReadOptions, turns: Turns | None) -> list[Sketch]:
     starts, ends = bool(who.source or who.source_near), bool(who.target or who.target_near)
     if sum([starts or ends, who.evaders is not None, who.trips is not None]) != 1 or starts != ends:
         raise InputError(
@@ -204,7 +205,7 @@ def candidates(problem: Problem, numbers: Texts, labels: Texts) -> list[int]:
 
 def _numbered(problem: Problem, text: str) -> list[int]:
     if Path(text).suffix.lower() == ".json":
-        store.note_input(text)
+        files.note_input(text)
         return list(plan_in(problem, Result.load(text), text))
     if not re.fullmatch(r"[0-9,\s]*", text) or re.search(r"[0-9]{19}", text):
         raise InputError(f"{text!r} is not a list of candidate numbers such as 53,19. For labels, see --help.")

@@ -17,11 +17,11 @@ from gpuint.analysis.fit import Fit, Wanted, detour_of, figures_of, fit_routes
 from gpuint.analysis.robust import Case, cases_for
 from gpuint.cli.streams import say
 from gpuint.common.errors import InputError, TooLargeError
-from gpuint.io import store
-from gpuint.io.routes import Route
+from gpuint.io.demand.routes import Route
 from gpuint.model.problem import Problem, fingerprint_with_lam, weighted
 from gpuint.solver.machine import Machine
 from gpuint.solver.monitor import Monitor, OutOfTime
+from gpuint.stored import files
 
 
 def values_in(texts: list[str] | None, flag: str) -> dict[float, float]:
@@ -75,7 +75,7 @@ class LamFinder:
     def _resumed(self, problem: Problem, detour: float) -> Tuned | None:
         if self._checkpoint is None or not self._checkpoint.is_file():
             return None
-        stored = store.read_json(self._checkpoint, "checkpoint")
+        stored = files.read_json(self._checkpoint, "checkpoint")
         entries = stored.get("entries")
         if isinstance(entries, dict) and "lam" in entries:
             return (

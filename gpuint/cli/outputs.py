@@ -13,18 +13,18 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from gpuint.algorithms.result import Result
 from gpuint.cli.flags import OutputFlags
 from gpuint.cli.progress import shown_progress
 from gpuint.cli.streams import OutputLost, answer, say
 from gpuint.common.errors import GpuintError, InputError
-from gpuint.io import store
 from gpuint.machine.resources import format_size
 from gpuint.machine.signals import postponed
 from gpuint.model.problem import Problem
 from gpuint.report import canvas, export, layers, words
 from gpuint.report.figure import plot
 from gpuint.report.page import write_report
+from gpuint.stored import files
+from gpuint.stored.result import Result
 
 
 def print_table(heading: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[int] = (1,)) -> None:
@@ -42,7 +42,7 @@ def print_table(heading: Sequence[str], rows: Sequence[Sequence[str]], left: Seq
     answer(text if real.encoding.startswith("utf") else text.replace("\u2500", "-"))
 
 
-def files(output: OutputFlags) -> list[Path]:
+def paths_of(output: OutputFlags) -> list[Path]:
     return [path for path in (*(output.out or ()), output.plot, output.report) if path is not None]
 
 
@@ -55,14 +55,14 @@ def draws(output: OutputFlags) -> bool:
 def check_files(paths: Sequence[Path]) -> None:
     """Call it once everything has been read."""
     for path in paths:
-        store.check_writable(path)
-    with store.noting_inputs() as inputs:
-        store.check_spares(paths, inputs)
+        files.check_writable(path)
+    with files.noting_inputs() as inputs:
+        files.check_spares(paths, inputs)
 
 
 def check(output: OutputFlags, problem: Problem, other: Path | None = None) -> None:
     """Find what would stop the files from being written before the work is done, not after."""
-    check_files([*([other] if other else []), *files(output)])
+    check_files([*([other] if other else []), *paths_of(output)])
     if output.plot is not None:
         canvas.picture_kind(output.plot)
     for path in output.out or ():

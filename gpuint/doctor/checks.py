@@ -11,8 +11,8 @@ from gpuint.backends import choice
 from gpuint.common.arrays import Floats
 from gpuint.doctor import reference
 from gpuint.doctor.towns import town
-from gpuint.io.network import Network
 from gpuint.model.evaders import Evader, LeastCost, LeastRisk, NonRetreating
+from gpuint.model.network import Network
 from gpuint.model.problem import Problem
 from gpuint.solver.engine import Limits, Mode
 from gpuint.solver.solver import Solver, engine_of

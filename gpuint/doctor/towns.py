@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpuint.io.network import Network
 from gpuint.model.evaders import Evader, LeastCost
+from gpuint.model.network import Network
 from gpuint.model.problem import Problem
 
 _CROSS_STREETS = 0.7

@@ -1,1 +1,1 @@
-"""Reading networks and evaders, and storing files safely."""
+"""Reading what users bring: networks, demand and saved plans."""

@@ -8,7 +8,7 @@ from typing import Any
 from gpuint.common import checks
 from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.common.errors import InputError
-from gpuint.model.details import Details
+from gpuint.model.file_details import Details
 
 LAYER_FORMATS = ("gpkg", "shapefile", "geojson", "flatgeobuf", "parquet")
 FORMATS = ("csv", "xlsx", "graphml", "dimacs", "tntp", *LAYER_FORMATS, "osm", "gmns")

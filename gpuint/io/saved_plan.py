@@ -4,16 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from gpuint.algorithms.members import Record, marks_of
-from gpuint.algorithms.result import Result, hashable
 from gpuint.common.errors import InputError, notify, warn
+from gpuint.io.networks.read import read_again
 from gpuint.io.options import DIRECTION_OPTIONS
-from gpuint.io.read import read_again
 from gpuint.model.candidates import Candidates
 from gpuint.model.crs import metres_per_unit
-from gpuint.model.network import OLD_READING, BaseNetwork, details, network_fingerprint, provenance, topology
-from gpuint.model.problem import Problem
-from gpuint.solver.solver import require_problem
+from gpuint.model.network import OLD_READING, Network, details, network_fingerprint, provenance, topology
+from gpuint.model.problem import Problem, require_problem
+from gpuint.stored.members import Record, marks_of
+from gpuint.stored.result import Result, hashable
 
 _MOVED_METRES = 1.0
 """A node lies at the first of the ends that were joined in it, which can change with the order of the rows."""
@@ -62,7 +61,7 @@ def plan_in(problem: Problem, result: Result, source: str) -> tuple[int, ...]:
     return found
 
 
-def _as_then(network: BaseNetwork, then: dict[str, Any]) -> BaseNetwork | None:
+def _as_then(network: Network, then: dict[str, Any]) -> Network | None:
     """The network's file read as for the result, if that gives the result's very network: then no row has moved."""
     options = then.get("options", {})
     plain = "reading" not in then and not options.keys() & set(DIRECTION_OPTIONS)
@@ -70,14 +69,14 @@ def _as_then(network: BaseNetwork, then: dict[str, Any]) -> BaseNetwork | None:
     return again if again is not None and network_fingerprint(again) == then["fingerprint"] else None
 
 
-def _node(network: BaseNetwork, label: Any) -> int:
+def _node(network: Network, label: Any) -> int:
     node = topology(network).labels.find(hashable(label))
     if node is None:
         raise InputError(f"its node {label!r} is no longer in the network.")
     return node
 
 
-def _relabelled(network: BaseNetwork, record: Record) -> Record:
+def _relabelled(network: Network, record: Record) -> Record:
     """Nodes that a reader numbered are known by their positions alone."""
     xy, nodes = network.coordinates if "positions" in record else None, []
     if xy is None:
@@ -111,7 +110,7 @@ def _find_all(problem: Problem, records: list[Record]) -> tuple[int, ...]:
     return tuple(dict.fromkeys(found))
 
 
-def _among(network: BaseNetwork, record: Record, edges: list[int], taken: list[int]) -> int:
+def _among(network: Network, record: Record, edges: list[int], taken: list[int]) -> int:
     """An id that only counts the rows may have been made anew, so it is the last resort."""
     if len(edges) == 1 and not record["parallel"]:
         return edges[0]

@@ -4,11 +4,11 @@ import tomllib
 from typing import Any
 
 from gpuint.common.errors import InputError
-from gpuint.io import store
-from gpuint.io.text import read_text
+from gpuint.io.input_files import read_text
+from gpuint.stored import files
 
 
-def read_toml(path: store.FilePath) -> dict[str, Any]:
+def read_toml(path: files.FilePath) -> dict[str, Any]:
     """The file's content. One that states no ``format`` has format 1."""
     try:
         data = tomllib.loads(read_text(path).decode())
@@ -16,7 +16,7 @@ def read_toml(path: store.FilePath) -> dict[str, Any]:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. Correct it; text needs straight quotes.") from None
-    store.check_format(data.pop("format", 1), str(path))
+    files.check_format(data.pop("format", 1), str(path))
     return data
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from gpuint.common.arrays import Bools, Floats, Ints, group
 from gpuint.common.errors import InputError, notify
 from gpuint.model.geography import described
-from gpuint.model.network import BaseNetwork, centroids, details, topology
+from gpuint.model.network import Network, centroids, details, topology
 
 KINDS = ("edges", "roads", "nodes")
 _CONNECTORS = "centroid connectors, which are not roads"
@@ -22,7 +22,7 @@ Plan = tuple[int, ...]
 class Candidates:
     """Numbers the candidates of one kind: edges as in the network, roads by their first edge, nodes as nodes."""
 
-    def __init__(self, network: BaseNetwork, kind: str) -> None:
+    def __init__(self, network: Network, kind: str) -> None:
         self.network, self.kind, self._topology = network, kind, topology(network)
         self.count = network.n_nodes if kind == "nodes" else network.n_edges
         if kind == "roads":

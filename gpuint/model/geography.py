@@ -7,11 +7,11 @@ import numpy as np
 from gpuint.common.arrays import Floats, Ints, expand, pointers
 from gpuint.common.extras import optional
 from gpuint.model import crs
-from gpuint.model.network import BaseNetwork, details, topology
+from gpuint.model.network import Network, details, topology
 from gpuint.model.shapes import Shapes
 
 
-def earth_crs(network: BaseNetwork) -> str | None:
+def earth_crs(network: Network) -> str | None:
     """The system of its coordinates, stated or guessed, if they can be had in degrees."""
     if network.coordinates is None:
         return None
@@ -20,7 +20,7 @@ def earth_crs(network: BaseNetwork) -> str | None:
     return crs.DEGREES if network.geographic else None
 
 
-def edge_shapes(network: BaseNetwork, edges: Ints, xy: Floats | None = None) -> Shapes:
+def edge_shapes(network: Network, edges: Ints, xy: Floats | None = None) -> Shapes:
     """From tail to head. An edge without a shape is straight, and empty if an end has no position in ``xy``."""
     shape, xy = topology(network), network.coordinates if xy is None else xy
     assert xy is not None
@@ -48,13 +48,13 @@ def _overlap(one: Floats, other: Floats) -> bool:
     )
 
 
-def edge_texts(network: BaseNetwork, edges: list[int]) -> dict[str, list[str]]:
+def edge_texts(network: Network, edges: list[int]) -> dict[str, list[str]]:
     """The ``name`` and the owner's ``id`` of each edge, as far as the network has them."""
     known = details(network)
     return {field: texts.at(edges) for field, texts in (("name", known.names), ("id", known.ids)) if texts is not None}
 
 
-def described(network: BaseNetwork, groups: list[list[int]], *, junctions: bool) -> list[dict[str, Any]]:
+def described(network: Network, groups: list[list[int]], *, junctions: bool) -> list[dict[str, Any]]:
     """The same for groups of edges, or None. A junction is named by its streets."""
     texts, ptr = (
         edge_texts(network, [edge for edges in groups for edge in edges]),

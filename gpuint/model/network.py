@@ -1,6 +1,5 @@
 """The network: a multigraph with costs and evasion probabilities."""
 
-from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
@@ -13,10 +12,11 @@ from numpy.typing import ArrayLike
 from gpuint.common import checks
 from gpuint.common.arrays import Array, Bools, Floats, Ints, frozen
 from gpuint.common.errors import EdgeError, InputError, TooLargeError, warn
+from gpuint.common.lazy import converter
 from gpuint.model.arcs import Arcs
 from gpuint.model.coordinates import locate, looks_geographic
 from gpuint.model.crs import DEGREES
-from gpuint.model.details import Details
+from gpuint.model.file_details import Details
 from gpuint.model.identity import Immutable, digest
 from gpuint.model.labels import Labels, as_labels, number_nodes, plain_id
 from gpuint.model.shapes import node_positions
@@ -96,8 +96,22 @@ class Topology:
         return {name: value for name, value in self.__dict__.items() if name not in ("arcs", "derived")}
 
 
-class BaseNetwork(Immutable, ABC):
-    """The data of a :class:`Network`, which adds the converters that need readers and documents the arguments."""
+class Network(Immutable):
+    """A multigraph whose edges are numbered from 0 in input order.
+
+    ``tails`` and ``heads`` hold any hashable labels. ``cost`` and ``evasion`` are one number or one for each edge;
+    without ``cost`` it is ``-ln(evasion)``, and without ``evasion`` that is 1. A cost of ``inf`` closes the edge.
+    ``directed`` is true or false, for all edges or for each; a two-way edge has two arcs, which are interdicted
+    together. ``reverse_cost`` is the cost from head to tail, with ``inf`` for a one-way edge.
+    ``nodes`` fixes the order of nodes and may add isolated ones. Only an evader bound for it may enter one of
+    ``zones``. ``coordinates`` maps labels to ``(x, y)``, and ``geographic`` says whether those are longitude and
+    latitude (by default: if they look like it). ``columns`` holds ``penalty``, ``detection``, ``price`` or
+    ``protected`` for each edge, which a :class:`Problem` uses unless told otherwise, and a fixed chain's
+    ``probability``.
+
+    >>> Network(["a", "b"], ["b", "c"], [1.5, 2.0])
+    <Network: 3 nodes, 2 directed edges>
+    """
 
     def __init__(
         self,
@@ -217,13 +231,37 @@ class BaseNetwork(Immutable, ABC):
             raise InputError(f"There is no edge {number}. Edges are numbered from 0 to {self.n_edges - 1}.")
         return self._labels[self._tail[number]], self._labels[self._head[number]]
 
-    @abstractmethod
-    def to_networkx(self) -> Any:
-        """A ``MultiDiGraph`` or ``MultiGraph`` whose edge keys are the edge numbers."""
+    @staticmethod
+    def from_networkx(
+        graph: Any, cost: str | float | None = "weight", evasion: str | None = None, **options: Any
+    ) -> "Network":
+        """Convert any of the four NetworkX graph classes. ``cost`` names an attribute, or is one number for all.
 
-    @abstractmethod
+        In a directed graph, attributes such as ``oneway`` count as a file's columns do. It takes :func:`read_network`'s
+        ``direction``, ``direction_values``, ``reverse_cost``, ``as_written`` and ``zones``.
+        """
+        return converter("networks.build:from_networkx")(graph, cost, evasion, options)
+
+    @staticmethod
+    def from_pandas(frame: Any, **options: Any) -> "Network":
+        """Convert an edge list, or a GeoDataFrame of lines. It takes the options of :func:`read_network`."""
+        return converter("networks.build:from_pandas")(frame, options)
+
+    @staticmethod
+    def from_scipy(matrix: Any, *, directed: bool = True, nodes: Iterable[Hashable] | None = None) -> "Network":
+        """Convert a square sparse matrix of costs. Every stored entry is an edge, zeros included."""
+        return converter("networks.build:from_scipy")(matrix, directed, nodes)
+
+    def to_networkx(self) -> Any:
+        """A ``MultiDiGraph`` or ``MultiGraph`` whose edge keys are the edge numbers.
+
+        Beside one-way edges, a two-way edge is there twice, once in each direction.
+        """
+        return converter("networks.converters:to_networkx")(self, {})
+
     def to_pandas(self) -> Any:
         """One row for each edge, indexed by edge number."""
+        return converter("networks.converters:to_pandas")(self)
 
     def __repr__(self) -> str:
         return f"<Network: {self.n_nodes} nodes, {self.n_edges} {kind_of_edges(**directions_of(self))}>"
@@ -236,7 +274,7 @@ class BaseNetwork(Immutable, ABC):
         return digest(labels, self._tail, self._head, self.cost, self.evasion, self._zone, self.directed, *columns)
 
 
-def _directions(network: BaseNetwork, directed: Any, reverse_cost: ArrayLike | None) -> tuple[Bools, Floats | None]:
+def _directions(network: Network, directed: Any, reverse_cost: ArrayLike | None) -> tuple[Bools, Floats | None]:
     """Which edges are two-way, and their costs backwards unless those are the costs forwards."""
     two_way: Any = reverse_cost is not None or not directed if np.ndim(directed) == 0 else np.asarray(directed)
     if np.ndim(directed):
@@ -250,12 +288,12 @@ def _directions(network: BaseNetwork, directed: Any, reverse_cost: ArrayLike | N
     return two_way, frozen(back) if (two_way & (back != network.cost)).any() else None
 
 
-def is_mixed(network: BaseNetwork) -> bool:
+def is_mixed(network: Network) -> bool:
     """Whether it has two-way edges without being a plain undirected graph."""
     return network.directed and bool(network.two_way.any())
 
 
-def directions_of(network: BaseNetwork) -> dict[str, Any]:
+def directions_of(network: Network) -> dict[str, Any]:
     """As results store it."""
     return {"directed": network.directed} | ({"two_way": int(network.two_way.sum())} if is_mixed(network) else {})
 
@@ -264,17 +302,17 @@ def kind_of_edges(directed: bool, two_way: int = 0) -> str:
     return f"edges, {two_way} of them two-way" if two_way else f"{'' if directed else 'un'}directed edges"
 
 
-def centroids(network: BaseNetwork) -> Bools:
+def centroids(network: Network) -> Bools:
     """The zones, and the nodes that stand for a zone but may be passed through."""
     marked = details(network).centroid
     return topology(network).zone | (False if marked is None else marked)
 
 
-def details(network: BaseNetwork) -> Details:
+def details(network: Network) -> Details:
     return network._details  # noqa: SLF001
 
 
-def edges_by_id(network: BaseNetwork) -> dict[Any, list[int]]:
+def edges_by_id(network: Network) -> dict[Any, list[int]]:
     """Empty if the network has no ids. Several edges can share one, as the pieces of a way do."""
     edges = defaultdict(list)
     for edge, own in enumerate(network.ids or ()):
@@ -282,24 +320,24 @@ def edges_by_id(network: BaseNetwork) -> dict[Any, list[int]]:
     return dict(edges)
 
 
-def is_stated_geographic(network: BaseNetwork) -> bool:
+def is_stated_geographic(network: Network) -> bool:
     return bool(network._geographic or network.crs)  # noqa: SLF001
 
 
-def place_nodes(network: BaseNetwork, xy: Floats) -> None:
+def place_nodes(network: Network, xy: Floats) -> None:
     network._xy = frozen(xy)  # noqa: SLF001
 
 
-def topology(network: BaseNetwork) -> Topology:
+def topology(network: Network) -> Topology:
     return network._topology  # noqa: SLF001
 
 
-def provenance(network: BaseNetwork) -> dict[str, Any]:
+def provenance(network: Network) -> dict[str, Any]:
     """What a reader knows of the network's file. Results record it."""
     return network._provenance  # noqa: SLF001
 
 
-def old_reading_hint(network: BaseNetwork, subject: str) -> str:
+def old_reading_hint(network: Network, subject: str) -> str:
     """For a stored file that does not fit a network which was read other than as written."""
     hint = (
         f" If {subject} was made from this same file, its numbers came from {OLD_READING}; --as-written repeats that."
@@ -307,12 +345,12 @@ def old_reading_hint(network: BaseNetwork, subject: str) -> str:
     return hint if "reading" in provenance(network) else ""
 
 
-def network_fingerprint(network: BaseNetwork) -> str:
+def network_fingerprint(network: Network) -> str:
     """A digest of everything that a result depends on. Checkpoints hold it, so its recipe is a stored format."""
     return network._fingerprint  # noqa: SLF001
 
 
-def edge_values(network: BaseNetwork, values: ArrayLike, kind: str) -> Floats:
+def edge_values(network: Network, values: ArrayLike, kind: str) -> Floats:
     """A checked, read-only float for each edge. One number is broadcast, and so takes no memory."""
     low, high, rule = _RANGES[kind]
     try:

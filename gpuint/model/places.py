@@ -14,7 +14,7 @@ from gpuint.common.arrays import Bools, Floats
 from gpuint.common.errors import InputError, notify
 from gpuint.model import crs
 from gpuint.model.geography import earth_crs
-from gpuint.model.network import BaseNetwork, topology
+from gpuint.model.network import Network, topology
 
 _NEAR_METRES, _NEAR_SHARE = 1000.0, 0.05
 """A quarter of an hour's walk; or where the unit is unknown, this share of the network's extent."""
@@ -56,7 +56,7 @@ class Snapped(NamedTuple):
 class Snapper:
     """Finds the nodes for positions, and remembers them so as to ``report`` once."""
 
-    def __init__(self, network: BaseNetwork) -> None:
+    def __init__(self, network: Network) -> None:
         self._network, self._found = network, dict[tuple[str, Near, int], float]()
         self._nearest: dict[Near, Snapped] = {}
 

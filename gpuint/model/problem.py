@@ -17,10 +17,10 @@ from gpuint.common.errors import InputError
 from gpuint.model.candidates import KINDS, Candidates
 from gpuint.model.evaders import Evader, FixedChain, LeastRisk
 from gpuint.model.identity import Immutable, digest
-from gpuint.model.network import BaseNetwork, edge_values, network_fingerprint, topology
+from gpuint.model.network import Network, edge_values, network_fingerprint, topology
 from gpuint.model.places import Near, Snapper
 from gpuint.model.protection import edges_where, nodes_within
-from gpuint.model.turns import BaseTurns, line_graph, turns_on
+from gpuint.model.turns import Turns, line_graph, turns_on
 
 OBJECTIVES = ("cost", "capture")
 _PRICES = (1e-280, 1e300)
@@ -62,7 +62,7 @@ class Problem(Immutable):
 
     def __init__(
         self,
-        network: BaseNetwork,
+        network: Network,
         evaders: Evader | Iterable[Evader],
         penalty: ArrayLike | None = None,
         detection: ArrayLike | None = None,
@@ -74,11 +74,11 @@ class Problem(Immutable):
         protect_connectors: bool = False,
         protect_where: Mapping[str, Any] | None = None,
         standoff: float | None = None,
-        turns: BaseTurns | None = None,
+        turns: Turns | None = None,
     ) -> None:
-        if not isinstance(network, BaseNetwork):
+        if not isinstance(network, Network):
             raise InputError(f"Expected a Network, not {type(network).__name__}. See Network.from_networkx.")
-        if not isinstance(turns, BaseTurns | None):
+        if not isinstance(turns, Turns | None):
             raise InputError(f"Expected Turns, such as Turns(u_turn=math.inf), not {type(turns).__name__}.")
         self.network, self.turns = network, turns_on(network, turns)
         self.evaders = _snapped(network, tuple(evaders) if isinstance(evaders, Iterable) else (evaders,), self.turns)
@@ -236,6 +236,11 @@ def mixture(problem: Problem, lams: Iterable[tuple[float, float]]) -> Problem:
     return problem.with_lam(weights)
 
 
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"Expected a Problem, not {type(problem).__name__}. Build one: Problem(network, evaders).")
+
+
 def require_lam(problem: Problem) -> None:
     if all(isinstance(each.evader.model, FixedChain) for each in indexed_evaders(problem)):
         raise InputError("No evader has a lam to choose: a FixedChain has none.")
@@ -287,7 +292,7 @@ def fingerprint_with_lam(problem: Problem, lam: float | None) -> str:
     return digest(network_fingerprint(problem.network), *parts)
 
 
-def _snapped(network: BaseNetwork, evaders: tuple[Evader, ...], turns: BaseTurns | None) -> tuple[Evader, ...]:
+def _snapped(network: Network, evaders: tuple[Evader, ...], turns: Turns | None) -> tuple[Evader, ...]:
     """With a node in place of each position."""
     snapper, labels = Snapper(network), topology(network).labels
 
@@ -313,7 +318,7 @@ def _snapped(network: BaseNetwork, evaders: tuple[Evader, ...], turns: BaseTurns
     return result
 
 
-def _indexed(network: BaseNetwork, evaders: tuple[Evader, ...], turns: BaseTurns | None) -> tuple[IndexedEvader, ...]:
+def _indexed(network: Network, evaders: tuple[Evader, ...], turns: Turns | None) -> tuple[IndexedEvader, ...]:
     if not evaders or not all(isinstance(evader, Evader) for evader in evaders):
         raise InputError("A problem needs a list of one or more Evader objects.")
     total = sum(evader.weight for evader in evaders)
@@ -335,7 +340,7 @@ def _indexed(network: BaseNetwork, evaders: tuple[Evader, ...], turns: BaseTurns
     return tuple(indexed)
 
 
-def can_reach(network: BaseNetwork, target: int, *, by_risk: bool = False, turns: BaseTurns | None = None) -> Bools:
+def can_reach(network: Network, target: int, *, by_risk: bool = False, turns: Turns | None = None) -> Bools:
     """The nodes from which an evader can get to ``target`` before any interdiction."""
     if turns is not None and line_graph(network, turns).can_cut_off:
         return line_graph(network, turns).reaching(target, by_risk)
@@ -351,7 +356,7 @@ def can_reach(network: BaseNetwork, target: int, *, by_risk: bool = False, turns
     return found
 
 
-def _check_route(network: BaseNetwork, evader: Evader, sources: Ints, target: int) -> None:
+def _check_route(network: Network, evader: Evader, sources: Ints, target: int) -> None:
     if target in sources:
         raise InputError(f"The source {evader.target!r} is also its evader's target. Remove it from the sources.")
     stuck = sources[~can_reach(network, target, by_risk=isinstance(evader.model, LeastRisk))[sources]]
@@ -367,7 +372,7 @@ def _check_route(network: BaseNetwork, evader: Evader, sources: Ints, target: in
             raise InputError(f"FixedChain has shape {shape}. Give one number for each of {network.n_edges} edges.")
 
 
-def _check_turns(network: BaseNetwork, evader: Evader, sources: Ints, target: int, turns: BaseTurns) -> None:
+def _check_turns(network: Network, evader: Evader, sources: Ints, target: int, turns: Turns) -> None:
     if isinstance(evader.model, FixedChain):
         raise InputError("A FixedChain has one probability for each edge, so it cannot heed turns. Leave them out.")
     stuck = sources[~can_reach(network, target, by_risk=isinstance(evader.model, LeastRisk), turns=turns)[sources]]

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph, csr_array
 from gpuint.common.arrays import Bools, Ints
 from gpuint.common.errors import InputError, warn
 from gpuint.model.labels import plain_id
-from gpuint.model.network import BaseNetwork, details, topology
+from gpuint.model.network import Network, details, topology
 
 _SHORTENED = 10
 """The length to which a shapefile cuts the names of columns."""
@@ -28,7 +28,7 @@ def _listed(cell: str, marks: str) -> set[Any]:
     return set(map(_plain, [cell, *items]))
 
 
-def _column(network: BaseNetwork, name: str) -> str:
+def _column(network: Network, name: str) -> str:
     names = details(network).attributes
     for spelt in (str, lambda each: re.sub(r"[\W_]", "", each.casefold()), lambda each: each.casefold()[:_SHORTENED]):
         if len(found := [each for each in names if spelt(each) == spelt(name)]) == 1:
@@ -37,7 +37,7 @@ def _column(network: BaseNetwork, name: str) -> str:
     raise InputError(f"The network has no column {name!r} to protect edges by. {has}")
 
 
-def edges_where(network: BaseNetwork, rules: Mapping[str, Any]) -> Bools:
+def edges_where(network: Network, rules: Mapping[str, Any]) -> Bools:
     """The edges that have any of the values in any of the columns, whatever the case."""
     if not isinstance(rules, Mapping) or not all(isinstance(name, str) for name in rules):
         raise InputError(f"protect_where maps columns to values, as in {{'highway': 'motorway'}}, not {rules!r}.")
@@ -58,7 +58,7 @@ def edges_where(network: BaseNetwork, rules: Mapping[str, Any]) -> Bools:
     return mask
 
 
-def nodes_within(network: BaseNetwork, cost: float, sources: Ints, targets: Ints) -> Bools:
+def nodes_within(network: Network, cost: float, sources: Ints, targets: Ints) -> Bools:
     """Those that a source reaches for that cost, or that reach a target for it. No path passes through a zone."""
     shape, near = topology(network), np.zeros(network.n_nodes, bool)
     arcs, length = shape.arcs, shape.by_arc(shape.cost, shape.reverse_cost)

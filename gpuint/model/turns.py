@@ -1,5 +1,6 @@
 """Turns: what it costs to go on from one arc to the next."""
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,10 +12,11 @@ import numpy as np
 from gpuint.common import checks
 from gpuint.common.arrays import Bools, Floats, Ints, expand
 from gpuint.common.errors import InputError
+from gpuint.common.lazy import converter
 from gpuint.model.arcs import Arcs
 from gpuint.model.identity import Immutable, digest
 from gpuint.model.labels import plain_id
-from gpuint.model.network import BaseNetwork, details, edges_by_id, topology
+from gpuint.model.network import Network, details, edges_by_id, topology
 
 
 class ListedTurn(NamedTuple):
@@ -26,12 +28,26 @@ class ListedTurn(NamedTuple):
     between_edges: bool
 
 
-class BaseTurns(Immutable):
-    """The data of :class:`Turns`, which adds the readers and documents the arguments."""
+class Turns(Immutable):
+    """Gives an evader a memory of the edge that it came by, and a cost for each way of going on. ``inf`` forbids.
 
-    def __init__(self, u_turn: float, listed: tuple[ListedTurn, ...], only_listed: bool) -> None:
+    A turn costs what ``table`` says; else ``u_turn`` if it leads straight back, and else nothing. ``table`` is a
+    mapping from the nodes ``(from, via, to)`` to a cost, rows of those four, or a frame or file with those columns or
+    with those of a GMNS movement table. With ``only_listed``, a junction that is in the table has no other turns.
+
+    >>> from gpuint import Evader, LeastCost, Network, Problem, Solver
+    >>> roads, walker = Network(["s", "a"], ["a", "t"], 1.0, directed=False), Evader("s", "t", LeastCost(0))
+    >>> [round(Solver(Problem(roads, walker, turns=turns)).value()) for turns in (None, Turns(1), Turns())]
+    [4, 6, 2]
+    """
+
+    def __init__(self, u_turn: float = math.inf, table: Any = None, *, only_listed: bool = False) -> None:
+        if only_listed and table is None:
+            raise InputError("Allowing only the listed turns needs a table of them (--turns, table=).")
+        self._listed: tuple[ListedTurn, ...] = (
+            () if table is None else (*converter("networks.turn_tables:listed_in")(table),)
+        )
         self.u_turn, self.only_listed = checks.number(u_turn, "u_turn", infinite=True), bool(only_listed)
-        self._listed = listed
 
     @property
     def table(self) -> list[tuple[Any, Any, Any, float | None]]:
@@ -42,20 +58,20 @@ class BaseTurns(Immutable):
         return f"Turns(u_turn={self.u_turn}, <{len(self._listed)} listed>)"
 
 
-def listed_turns(turns: BaseTurns) -> tuple[ListedTurn, ...]:
+def listed_turns(turns: Turns) -> tuple[ListedTurn, ...]:
     return turns._listed  # noqa: SLF001
 
 
-def with_u_turn(turns: BaseTurns, u_turn: float) -> BaseTurns:
-    result = object.__new__(type(turns))
-    BaseTurns.__init__(result, u_turn, listed_turns(turns), turns.only_listed)
+def with_u_turn(turns: Turns, u_turn: float) -> Turns:
+    result = copy.copy(turns)
+    vars(result)["u_turn"] = float(u_turn)
     return result
 
 
 class LineGraph:
     """Every turn that is allowed, as a pair of a network's arcs. Nobody goes on from a zone."""
 
-    def __init__(self, network: BaseNetwork, turns: BaseTurns) -> None:
+    def __init__(self, network: Network, turns: Turns) -> None:
         self._network, arcs = network, topology(network).arcs
         first = arcs.out_ptr[arcs.head]
         before, after = expand(first, np.where(arcs.zone[arcs.head], first, arcs.out_ptr[arcs.head + 1]))
@@ -92,7 +108,7 @@ class LineGraph:
         return result
 
 
-def line_graph(network: BaseNetwork, turns: BaseTurns) -> LineGraph:
+def line_graph(network: Network, turns: Turns) -> LineGraph:
     """A network remembers the last one, since a problem is rebuilt for each ``lam``."""
     memory = topology(network).derived
     known = memory.get("turns")
@@ -101,14 +117,14 @@ def line_graph(network: BaseNetwork, turns: BaseTurns) -> LineGraph:
     return known[1]
 
 
-def turns_on(network: BaseNetwork, turns: BaseTurns | None) -> BaseTurns | None:
+def turns_on(network: Network, turns: Turns | None) -> Turns | None:
     """A network that was read with its turn restrictions always has turns."""
     if turns is not None or details(network).restrictions is None:
         return turns
-    return topology(network).derived.setdefault("usual turns", BaseTurns(math.inf, (), False))
+    return topology(network).derived.setdefault("usual turns", Turns())
 
 
-def _restricted(network: BaseNetwork, before: Ints, after: Ints) -> Bools:
+def _restricted(network: Network, before: Ints, after: Ints) -> Bools:
     arcs, listed, barred = topology(network).arcs, details(network).restrictions, np.zeros(len(before), bool)
     if listed is not None:
         near, known = np.flatnonzero(np.isin(arcs.head[before], listed[:, 1])), set(map(tuple, listed.tolist()))
@@ -117,7 +133,7 @@ def _restricted(network: BaseNetwork, before: Ints, after: Ints) -> Bools:
     return barred
 
 
-def _own_costs(network: BaseNetwork, turns: BaseTurns, before: Ints, after: Ints) -> dict[int, float]:
+def _own_costs(network: Network, turns: Turns, before: Ints, after: Ints) -> dict[int, float]:
     """The costs that the table gives, by position among the turns. One between edges outranks one between nodes."""
     arcs, listed = topology(network).arcs, _resolve(network, listed_turns(turns))
     junctions = np.zeros(arcs.nodes, bool)
@@ -137,7 +153,7 @@ Key = tuple[bool, int, int, int]
 """Whether the first and last numbers are edges or nodes; then from, via and to."""
 
 
-def _resolve(network: BaseNetwork, listed: tuple[ListedTurn, ...]) -> dict[Key, ListedTurn]:
+def _resolve(network: Network, listed: tuple[ListedTurn, ...]) -> dict[Key, ListedTurn]:
     result: dict[Key, ListedTurn] = {}
     by_nodes = [turn for turn in listed if not turn.between_edges]
     by_edges = [turn for turn in listed if turn.between_edges]
@@ -155,14 +171,14 @@ def _name(turn: ListedTurn) -> str:
     return f"the turn from {kind}{turn.before!r}{via} to {kind}{turn.after!r}"
 
 
-def _node(network: BaseNetwork, turn: ListedTurn, label: Any) -> int:
+def _node(network: Network, turn: ListedTurn, label: Any) -> int:
     try:
         return network.index(label)
     except InputError as error:
         raise InputError(f"{turn.where}: {_name(turn)} does not exist. {error}") from None
 
 
-def _between_nodes(network: BaseNetwork, listed: list[ListedTurn]) -> Iterator[tuple[Key, ListedTurn]]:
+def _between_nodes(network: Network, listed: list[ListedTurn]) -> Iterator[tuple[Key, ListedTurn]]:
     nodes = [[_node(network, turn, label) for label in turn[1:4]] for turn in listed]
     edges = topology(network).edges_between(pair for i, j, k in nodes for pair in ((i, j), (j, k))) if nodes else {}
     for turn, (i, j, k) in zip(listed, nodes, strict=True):
@@ -175,7 +191,7 @@ def _between_nodes(network: BaseNetwork, listed: list[ListedTurn]) -> Iterator[t
         yield (False, i, j, k), turn
 
 
-def _between_edges(network: BaseNetwork, listed: list[ListedTurn]) -> Iterator[tuple[Key, ListedTurn]]:
+def _between_edges(network: Network, listed: list[ListedTurn]) -> Iterator[tuple[Key, ListedTurn]]:
     shape, edges = topology(network), edges_by_id(network) if listed else {}
     if listed and not edges:
         raise InputError(

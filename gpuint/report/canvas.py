@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from gpuint.common.errors import InputError
-from gpuint.io import store
+from gpuint.stored import files
 
 KINDS = ("png", "svg", "pdf")
 
 
-def picture_kind(path: store.FilePath) -> str:
+def picture_kind(path: files.FilePath) -> str:
     kind = Path(path).suffix.lower()[1:]
     if kind not in KINDS:
         raise InputError(f"Cannot tell which kind of picture {path} should be. End its name with .png, .svg or .pdf.")
@@ -26,9 +26,9 @@ def render(figure: Any, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def save(figure: Any, path: store.FilePath) -> None:
+def save(figure: Any, path: files.FilePath) -> None:
     content = render(figure, picture_kind(path))
-    with store.replacing(path) as temporary:
+    with files.replacing(path) as temporary:
         temporary.write_bytes(content)
 
 

@@ -7,24 +7,25 @@ from typing import Any
 import numpy as np
 
 from gpuint.algorithms.record import LAZY_ABOVE_ARCS
-from gpuint.algorithms.result import Result
 from gpuint.analysis.rank import Merits, merits
 from gpuint.common.arrays import Ints
-from gpuint.io import objects, store
-from gpuint.io.spreadsheet import write_candidates
+from gpuint.io.networks import converters
 from gpuint.model.geography import edge_texts
 from gpuint.model.problem import Problem, trip_ends
 from gpuint.report import layers
 from gpuint.report.layers import Layer
 from gpuint.report.traffic import Traffic
 from gpuint.solver.solver import Solver, engine_of
+from gpuint.stored import files
+from gpuint.stored.result import Result
+from gpuint.stored.safe_csv import write_candidates
 
 _STEP_FIELDS = ("price", "gain", "value", "cut_off", "value_of_rest")
 _FAINTEST = 1e-6
 """Edges crossed less often than this are left out of GeoJSON."""
 
 
-def write_csv(result: Result, path: store.FilePath) -> None:
+def write_csv(result: Result, path: files.FilePath) -> None:
     """Write the plan, one row for each step. If it was cut short, a further column ``partial`` says why."""
     mark = {} if result.complete else {"partial": result.stopped_by or "stopped early"}
     write_candidates(path, result.interdict, "step", result.steps, {field: field for field in _STEP_FIELDS}, mark)
@@ -42,7 +43,7 @@ def to_networkx(problem: Problem, result: Result) -> Any:
         field: np.array(cells, object)
         for field, cells in edge_texts(problem.network, list(range(problem.network.n_edges))).items()
     }
-    return objects.to_networkx(problem.network, Traffic.of(problem, result).columns() | texts)
+    return converters.to_networkx(problem.network, Traffic.of(problem, result).columns() | texts)
 
 
 def _roads(problem: Problem, traffic: Traffic, edges: Ints) -> Layer:
@@ -61,7 +62,7 @@ def _mark(result: Result) -> dict[str, Any]:
     return {} if result.complete else {"complete": False, "partial": result.stopped_by or "stopped early"}
 
 
-def write_geojson(problem: Problem, result: Result, path: store.FilePath) -> None:
+def write_geojson(problem: Problem, result: Result, path: files.FilePath) -> None:
     """Write a line for each edge that has traffic or is interdicted, and a point for each source and target."""
     layers.check(problem.network, ".geojson")
     traffic = Traffic.of(problem, result)
@@ -70,7 +71,7 @@ def write_geojson(problem: Problem, result: Result, path: store.FilePath) -> Non
     layers.write_geojson(problem.network, [roads, _places(problem)], path, _mark(result))
 
 
-def write_geopackage(problem: Problem, result: Result, path: store.FilePath) -> None:
+def write_geopackage(problem: Problem, result: Result, path: files.FilePath) -> None:
     """Write the layers ``plan``, ``traffic`` with every edge, and ``places``, in the network's coordinate system."""
     layers.check(problem.network, ".gpkg")
     traffic, network, steps = Traffic.of(problem, result), problem.network, result.steps
@@ -88,13 +89,13 @@ def write_geopackage(problem: Problem, result: Result, path: store.FilePath) -> 
     layers.write_geopackage(network, named, path, _mark(result))
 
 
-def write_ranking(solver: Solver, path: store.FilePath, by: str = "gain", plan: Iterable[int] = ()) -> None:
+def write_ranking(solver: Solver, path: files.FilePath, by: str = "gain", plan: Iterable[int] = ()) -> None:
     """Write every edge, or node, with its rank, its measure as for :func:`rank` and its traffic: .gpkg or .geojson."""
     layers.check(solver.problem.network, Path(path).suffix)
     write_merits(solver, merits(solver, by, plan), path)
 
 
-def write_merits(solver: Solver, found: Merits, path: store.FilePath) -> None:
+def write_merits(solver: Solver, found: Merits, path: files.FilePath) -> None:
     """A gain that is infinite is left empty, so that a GIS can colour by the rest; ``cut_off`` tells of it."""
     problem, engine, network = found.problem, engine_of(solver), found.problem.network
     rank, existing = np.full(problem.n_candidates, np.nan), np.isin(np.arange(problem.n_candidates), found.plan)

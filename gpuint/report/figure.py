@@ -3,12 +3,12 @@
 from itertools import accumulate
 from typing import Any
 
-from gpuint.algorithms.result import Result
-from gpuint.io.store import FilePath
 from gpuint.model.network import provenance
 from gpuint.model.problem import Problem
 from gpuint.report import canvas, words
 from gpuint.report.traffic import Traffic
+from gpuint.stored.files import FilePath
+from gpuint.stored.result import Result
 
 
 def plot(problem: Problem, result: Result, path: FilePath | None = None) -> Any:

@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint.algorithms.result import Result
 from gpuint.common.arrays import Array, Floats, Ints
 from gpuint.common.extras import optional
 from gpuint.model import crs
 from gpuint.model.geography import earth_crs, edge_shapes, edge_texts
-from gpuint.model.network import BaseNetwork, provenance, topology
+from gpuint.model.network import Network, provenance, topology
 from gpuint.model.problem import Problem, candidates_of, trip_ends
 from gpuint.report import words
 from gpuint.report.traffic import Traffic, solver_for
 from gpuint.solver.engine import problem_size
 from gpuint.solver.solver import Solver
+from gpuint.stored.result import Result
 
 MOST_EDGES = 100_000
 """With their shapes and names these make a page of 10 to 15 MB, which can still be mailed."""
@@ -37,7 +37,7 @@ class Parts(NamedTuple):
     scripts: list[str]
 
 
-def is_possible(network: BaseNetwork) -> bool:
+def is_possible(network: Network) -> bool:
     return network.coordinates is not None and optional("xstatic.pkg.leaflet") is not None
 
 
@@ -54,7 +54,7 @@ def _packed(values: Array, kind: str) -> str:
     return base64.b64encode(np.ascontiguousarray(values, kind).tobytes()).decode()
 
 
-def _pixels(network: BaseNetwork, xy: Floats) -> Floats:
+def _pixels(network: Network, xy: Floats) -> Floats:
     """Web Mercator; or where the place on the earth is unknown, the network's own plane, about a city in size."""
     if (system := earth_crs(network)) is not None:
         lon, lat = crs.converted(xy, system).T
@@ -65,7 +65,7 @@ def _pixels(network: BaseNetwork, xy: Floats) -> Floats:
     return np.clip(np.rint(_WORLD * (0.5 + unit)), 0, 2 * _WORLD)
 
 
-def _shown(network: BaseNetwork, traffic: Traffic) -> Ints:
+def _shown(network: Network, traffic: Traffic) -> Ints:
     """Of a huge network: the plan, the busiest edges, and those nearest to them."""
     if network.n_edges <= MOST_EDGES:
         return np.arange(network.n_edges)
@@ -90,7 +90,7 @@ def _stages(solver: Solver, result: Result, traffic: Traffic, edges: Ints) -> li
     return [_packed(np.minimum(stages[k][edges], 1e38), "<f4") if k in stages else None for k in range(count + 1)]
 
 
-def _points(network: BaseNetwork, xy: Floats) -> list[list[float] | None]:
+def _points(network: Network, xy: Floats) -> list[list[float] | None]:
     return [None if np.isnan(point).any() else point.tolist() for point in _pixels(network, xy)]
 
 

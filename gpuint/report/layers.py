@@ -10,12 +10,12 @@ import numpy as np
 from gpuint.common.arrays import Array, Floats, Ints
 from gpuint.common.errors import InputError, WriteError, warn
 from gpuint.common.extras import needed
-from gpuint.io import store
 from gpuint.model import crs
 from gpuint.model.candidates import Candidates
 from gpuint.model.geography import earth_crs, edge_shapes, edge_texts
-from gpuint.model.network import BaseNetwork, details, is_stated_geographic, provenance, topology
+from gpuint.model.network import Network, details, is_stated_geographic, provenance, topology
 from gpuint.model.shapes import Shapes
+from gpuint.stored import files
 
 SUFFIXES = (".geojson", ".gpkg")
 Columns = dict[str, Array]
@@ -27,7 +27,7 @@ class Layer(NamedTuple):
     are_points: bool
 
 
-def check(network: BaseNetwork, suffix: str) -> None:
+def check(network: Network, suffix: str) -> None:
     """Whether such a file can be written."""
     if suffix.lower() not in SUFFIXES:
         raise InputError(f"A layer is saved as .gpkg or .geojson, not as {suffix!r}. Change the file's name.")
@@ -43,14 +43,14 @@ def check(network: BaseNetwork, suffix: str) -> None:
         )
 
 
-def of_edges(network: BaseNetwork, edges: Ints, first: Columns, last: Columns) -> Layer:
+def of_edges(network: Network, edges: Ints, first: Columns, last: Columns) -> Layer:
     shape = topology(network)
     own = {"edge": edges, "source": network.nodes[shape.tail[edges]], "target": network.nodes[shape.head[edges]]}
     texts = {field: np.array(cells, object) for field, cells in edge_texts(network, edges.tolist()).items()}
     return Layer(edge_shapes(network, edges), first | own | texts | last, False)
 
 
-def of_nodes(network: BaseNetwork, nodes: Ints, first: Columns, last: Columns) -> Layer:
+def of_nodes(network: Network, nodes: Ints, first: Columns, last: Columns) -> Layer:
     xy: Any = network.coordinates
     own, placed = {"node": network.nodes[nodes]}, ~np.isnan(xy[nodes, 0])
     if details(network).names is not None:
@@ -60,7 +60,7 @@ def of_nodes(network: BaseNetwork, nodes: Ints, first: Columns, last: Columns) -
     return Layer(Shapes.of_lines(placed.astype(int), xy[nodes[placed]]), first | own | last, True)
 
 
-def _warn_of_gaps(network: BaseNetwork, layers: list[Layer], path: store.FilePath) -> None:
+def _warn_of_gaps(network: Network, layers: list[Layer], path: files.FilePath) -> None:
     if earth_crs(network) is not None and not is_stated_geographic(network):
         x, y = np.nanmedian(np.asarray(network.coordinates), axis=0)
         warn(
@@ -71,15 +71,15 @@ def _warn_of_gaps(network: BaseNetwork, layers: list[Layer], path: store.FilePat
         warn(f"{unplaced} features of {path} have no geometry, because their nodes have no coordinates.")
 
 
-def _about(network: BaseNetwork, mark: dict[str, Any]) -> dict[str, Any]:
+def _about(network: Network, mark: dict[str, Any]) -> dict[str, Any]:
     credit = provenance(network).get("credit")
-    return {"format": store.FORMAT} | mark | ({"attribution": credit} if credit else {})
+    return {"format": files.FORMAT} | mark | ({"attribution": credit} if credit else {})
 
 
 def _features(layer: Layer, degrees: Floats) -> Iterator[str]:
     shapes, points, ptr = layer.shapes._replace(xy=degrees), degrees.tolist(), layer.shapes.ptr.tolist()
     several = np.bincount(shapes.parts()[1], minlength=len(ptr)) > 1
-    cells = [[None if value != value else value for value in store.plain(each)] for each in layer.columns.values()]
+    cells = [[None if value != value else value for value in files.plain(each)] for each in layer.columns.values()]
     for k, row in enumerate(zip(*cells, strict=True)):
         if several[k]:
             shape: Any = {"type": "MultiLineString", "coordinates": [line.tolist() for line in shapes.lines(k)]}
@@ -91,12 +91,12 @@ def _features(layer: Layer, degrees: Floats) -> Iterator[str]:
         yield json.dumps(feature, allow_nan=False)
 
 
-def write_geojson(network: BaseNetwork, layers: list[Layer], path: store.FilePath, mark: dict[str, Any]) -> None:
+def write_geojson(network: Network, layers: list[Layer], path: files.FilePath, mark: dict[str, Any]) -> None:
     _warn_of_gaps(network, layers, path)
     system = earth_crs(network) or crs.DEGREES
     features = ", ".join(each for layer in layers for each in _features(layer, crs.converted(layer.shapes.xy, system)))
-    head = store.to_json({"type": "FeatureCollection"} | _about(network, mark), indent=None)
-    store.write_text(path, f'{head[:-1]}, "features": [{features}]}}\n')
+    head = files.to_json({"type": "FeatureCollection"} | _about(network, mark), indent=None)
+    files.write_text(path, f'{head[:-1]}, "features": [{features}]}}\n')
 
 
 def _wkb(layer: Layer) -> tuple[Array, str]:
@@ -112,14 +112,12 @@ def _wkb(layer: Layer) -> tuple[Array, str]:
     return shapely.to_wkb(objects), kind
 
 
-def write_geopackage(
-    network: BaseNetwork, layers: dict[str, Layer], path: store.FilePath, mark: dict[str, Any]
-) -> None:
+def write_geopackage(network: Network, layers: dict[str, Layer], path: files.FilePath, mark: dict[str, Any]) -> None:
     from pyogrio import errors, raw
 
     _warn_of_gaps(network, list(layers.values()), path)
     about = {f"gpuint_{name}": str(value) for name, value in _about(network, mark).items()}
-    with store.replacing(path) as temporary, warnings.catch_warnings():
+    with files.replacing(path) as temporary, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(extension|'crs' was not provided)")  # of the temporary file's name
         for name, layer in layers.items():
             shapes, kind = _wkb(layer)

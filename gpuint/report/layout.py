@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from gpuint.common.arrays import Floats
-from gpuint.model.network import BaseNetwork, topology
+from gpuint.model.network import Network, topology
 
 _PIVOTS = 30
 _REFINED_UP_TO = 300
@@ -15,13 +15,13 @@ _REFINEMENTS = 200
 """Refining is quadratic in the nodes; these keep it to about a second."""
 
 
-def stretch(network: BaseNetwork) -> Floats:
+def stretch(network: Network) -> Floats:
     """What gives its coordinates their true proportions."""
     latitude = np.nanmean(np.asarray(network.coordinates)[:, 1]) if network.geographic else 0.0
     return np.array([math.cos(math.radians(latitude)), 1.0])
 
 
-def positions(network: BaseNetwork) -> Floats:
+def positions(network: Network) -> Floats:
     """The network's coordinates at true proportions, or else a layout in which distances resemble hop counts."""
     size = (network.n_nodes, network.n_nodes)
     links = csr_array((np.ones(network.n_edges), (topology(network).tail, topology(network).head)), size)

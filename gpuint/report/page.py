@@ -6,12 +6,11 @@ from html import escape
 from pathlib import Path
 from string import Template
 
-from gpuint.algorithms.result import Result
-from gpuint.io import store
-from gpuint.model.problem import Problem
+from gpuint.model.problem import Problem, require_problem
 from gpuint.report import canvas, interactive, words
 from gpuint.report.figure import plot
-from gpuint.solver.solver import require_problem
+from gpuint.stored import files
+from gpuint.stored.result import Result
 
 _PAGE = Template("""<!doctype html>
 <html lang="en">
@@ -77,7 +76,7 @@ def _sensitivity(result: Result) -> str:
     return f"<h2>If lam is different</h2>\n<p>{sentences}</p>\n{_table(*words.sensitivity_table(result))}"
 
 
-def write_report(problem: Problem, result: Result, path: store.FilePath, *, static: bool = False) -> None:
+def write_report(problem: Problem, result: Result, path: files.FilePath, *, static: bool = False) -> None:
     """Write a map, the plan and the settings as one HTML file that works offline.
 
     The map is interactive if the network has coordinates and the extra ``gis`` is installed. Otherwise, or if
@@ -87,7 +86,7 @@ def write_report(problem: Problem, result: Result, path: store.FilePath, *, stat
     drawn = (_picture if static or not interactive.is_possible(problem.network) else interactive.parts)(problem, result)
     file = result.inputs["network"].get("file")
     page = _PAGE.substitute(
-        format=store.FORMAT,
+        format=files.FORMAT,
         title=escape(words.printable(f"Interdiction plan for {Path(file).name}" if file else "Interdiction plan")),
         summary="<br>".join(map(escape, words.summary(result))),
         map=drawn.html,
@@ -101,4 +100,4 @@ def write_report(problem: Problem, result: Result, path: store.FilePath, *, stat
             for name, value in words.settings(result)
         ),
     )
-    store.write_text(path, page)
+    files.write_text(path, page)

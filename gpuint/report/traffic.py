@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuint.algorithms.result import Result
 from gpuint.common.arrays import Array, Bools, Floats, Ints
 from gpuint.common.errors import InputError
 from gpuint.model.network import old_reading_hint
-from gpuint.model.problem import Problem, mixture, problem_fingerprint
-from gpuint.solver.solver import Solver, require_problem
+from gpuint.model.problem import Problem, mixture, problem_fingerprint, require_problem
+from gpuint.solver.solver import Solver
+from gpuint.stored.result import Result
 
 
 def solver_for(problem: Problem, result: Result) -> Solver:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from gpuint.algorithms.result import Result, known_texts
-from gpuint.io.text import printable as printable
+from gpuint.common.text import printable as printable
 from gpuint.model.network import kind_of_edges
+from gpuint.stored.result import Result, known_texts
 
 TEXT_COLUMNS = ("Edge", "Road", "Node", "Name", "Id")
 _EVADERS_LISTED = 8

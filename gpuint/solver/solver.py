@@ -6,16 +6,10 @@ import numpy as np
 
 from gpuint.backends.base import Mode
 from gpuint.common.arrays import Floats
-from gpuint.common.errors import InputError
 from gpuint.machine.resources import Resources
 from gpuint.model.candidates import Plan
-from gpuint.model.problem import Problem, candidates_of
+from gpuint.model.problem import Problem, candidates_of, require_problem
 from gpuint.solver.engine import Engine
-
-
-def require_problem(problem: object) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(f"Expected a Problem, not {type(problem).__name__}. Build one: Problem(network, evaders).")
 
 
 class Solver:

@@ -12,11 +12,11 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from gpuint.algorithms.journal import Entries
-from gpuint.io import store
 from gpuint.machine.dask import Watch, cancellation, lost, send, worker_memory
 from gpuint.machine.resources import Resources
-from gpuint.model.network import BaseNetwork
+from gpuint.model.network import Network
 from gpuint.solver.monitor import Progress
+from gpuint.stored import files
 from gpuint.sweep.job import Done, Job, execute, explain
 from gpuint.sweep.ledger import Ledger
 
@@ -34,7 +34,7 @@ def share(host_slots: int, memory: int | str | None, threads: int | None, limit:
     return Resources(size, wanted.threads, memory is not None or size < whole.memory)
 
 
-def _work(arguments: bytes, network: BaseNetwork) -> Done:
+def _work(arguments: bytes, network: Network) -> Done:
     """Arguments travel as bytes, since Dask would search users' labels in them for the keys of tasks."""
     from distributed import get_worker
 
@@ -47,7 +47,7 @@ def _work(arguments: bytes, network: BaseNetwork) -> Done:
 
     def publish(entries: Entries) -> None:
         nonlocal sent
-        worker.log_event(topic, store.to_json([job.point.series, dict(islice(entries.items(), sent, None))], None))
+        worker.log_event(topic, files.to_json([job.point.series, dict(islice(entries.items(), sent, None))], None))
         sent = len(entries)
 
     here = max(slots.get(urlsplit(worker.address).hostname, 0), worker.state.nthreads)

@@ -9,11 +9,11 @@ from typing import Any
 from gpuint.backends import choice
 from gpuint.common import checks
 from gpuint.common.errors import InputError, WriteError
-from gpuint.io import store
-from gpuint.io.store import FilePath
 from gpuint.machine.dask import connected
 from gpuint.machine.resources import Resources
 from gpuint.solver.monitor import Progress
+from gpuint.stored import files
+from gpuint.stored.files import FilePath
 from gpuint.sweep import cluster
 from gpuint.sweep.folder import Folder, stored_identity, written_files
 from gpuint.sweep.job import execute
@@ -59,10 +59,10 @@ def sweep_to(
     checks.one_of(backend, "backend", ("auto", *choice.NAMES))
     if scheduler is None and client is None:
         choice.choose(backend, 0)
-    with store.noting_inputs() as inputs:
+    with files.noting_inputs() as inputs:
         plan = read_spec(spec).as_stored(stored_identity(out), out)
     for path in (*written_files(out), *later_outputs):
-        store.check_spares([path], inputs)
+        files.check_spares([path], inputs)
     folder = Folder(out, plan.identity())
     with folder.claimed():
         ledger = Ledger(plan, folder, backend, progress)

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from gpuint.algorithms.journal import Entries, read_checkpoint, write_checkpoint
-from gpuint.algorithms.result import Result
 from gpuint.common.errors import InputError, WriteError, warn
-from gpuint.io import store
 from gpuint.model.identity import digest
+from gpuint.stored import files
+from gpuint.stored.result import Result
 
 
 def stored_identity(path: Path) -> dict[str, Any]:
-    identity = store.read_json(path / "sweep.json", "sweep").get("identity") if (path / "sweep.json").is_file() else {}
+    identity = files.read_json(path / "sweep.json", "sweep").get("identity") if (path / "sweep.json").is_file() else {}
     return identity if isinstance(identity, dict) else {}
 
 
@@ -23,7 +23,7 @@ def written_files(path: Path) -> list[Path]:
 
 
 class Folder:
-    def __init__(self, path: store.FilePath, identity: dict[str, Any]) -> None:
+    def __init__(self, path: files.FilePath, identity: dict[str, Any]) -> None:
         self.path, self._identity = Path(path), identity
         self.table, self._runs, self._steps = self.path / "results.csv", self.path / "runs", self.path / "checkpoints"
         self._stamp = ""
@@ -52,7 +52,7 @@ class Folder:
         if not manifest.exists():
             if self.table.exists() or self._runs.exists() or self._steps.exists():
                 raise InputError(f"{self.path} holds results of unknown origin. Name a new folder, or empty this one.")
-            store.write_json(manifest, "sweep", {"identity": self._identity})
+            files.write_json(manifest, "sweep", {"identity": self._identity})
         stored = stored_identity(self.path)
         changed = [name for name in self._identity | stored if stored.get(name) != self._identity.get(name)]
         if changed:
@@ -60,7 +60,7 @@ class Folder:
                 f"{self.path} holds results of a sweep that differs in: {', '.join(changed)}. They are left as they "
                 "are. Name a new folder, or restore the spec and its files."
             )
-        self._stamp = digest(store.to_json(stored, None))
+        self._stamp = digest(files.to_json(stored, None))
         try:
             for folder in (self.path, self._runs, self._steps):
                 folder.mkdir(exist_ok=True)
@@ -74,7 +74,7 @@ class Folder:
         if not path.is_file():
             return None
         try:
-            data = store.read_json(path, "result")
+            data = files.read_json(path, "result")
             if data.get("run") != f"{self._stamp}:{run}":
                 raise InputError(f"{path} comes from another sweep or run.")
             return Result.from_dict(data)
@@ -101,4 +101,4 @@ class Folder:
         write_checkpoint(self._steps / f"{series}.json", f"{self._stamp}:{series}", entries)
 
     def save_result(self, run: str, result: dict[str, Any]) -> None:
-        store.write_json(self._runs / f"{run}.json", "result", result | {"run": f"{self._stamp}:{run}"})
+        files.write_json(self._runs / f"{run}.json", "result", result | {"run": f"{self._stamp}:{run}"})

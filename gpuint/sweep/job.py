@@ -11,13 +11,13 @@ from gpuint.algorithms.solve import expected_steps, run
 from gpuint.algorithms.u_turns import expected_u_turns
 from gpuint.analysis.detour import tune
 from gpuint.common.errors import GpuintError, WriteError
-from gpuint.io.evaders import Sketch
-from gpuint.io.scenario import Behaviour, make_problem
+from gpuint.io.demand.evaders import Sketch
+from gpuint.io.demand.scenario import Behaviour, make_problem
 from gpuint.machine.resources import Resources
 from gpuint.model.candidates import Plan
-from gpuint.model.network import BaseNetwork
+from gpuint.model.network import Network
 from gpuint.model.problem import Problem
-from gpuint.model.turns import BaseTurns
+from gpuint.model.turns import Turns
 from gpuint.solver.engine import Engine
 from gpuint.solver.machine import Machine
 from gpuint.solver.monitor import Monitor, Progress
@@ -48,7 +48,7 @@ class Job:
     largest_budget: float
     backend: str
     entries: Entries
-    turns: BaseTurns | None
+    turns: Turns | None
     counts_u_turns: bool
 
 
@@ -61,7 +61,7 @@ class Done(NamedTuple):
 
 def execute(
     job: Job,
-    network: BaseNetwork,
+    network: Network,
     resources: Resources,
     save: Callable[[Entries], None],
     progress: Callable[[Progress], None] | None = None,
@@ -83,7 +83,7 @@ def explain(error: BaseException) -> str:
 
 
 def _solve(
-    job: Job, network: BaseNetwork, resources: Resources, journal: Journal, monitor: Monitor
+    job: Job, network: Network, resources: Resources, journal: Journal, monitor: Monitor
 ) -> tuple[dict[str, Any], float]:
     point, settings, u_turns = job.point, job.settings, [0.0]
     machine = Machine(

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from itertools import product
 
 from gpuint.algorithms.journal import Entries
-from gpuint.algorithms.result import Result
 from gpuint.algorithms.u_turns import mention_u_turns
 from gpuint.common.errors import GpuintError
-from gpuint.io.evaders import Sketch
-from gpuint.io.spreadsheet import write_rows
+from gpuint.io.demand.evaders import Sketch
 from gpuint.model.candidates import Candidates, mention_connectors
 from gpuint.model.network import details
 from gpuint.solver.monitor import Progress
+from gpuint.stored.result import Result
+from gpuint.stored.safe_csv import write_rows
 from gpuint.sweep.folder import Folder
 from gpuint.sweep.job import Done, Job, Point
 from gpuint.sweep.outcome import Sweep, make_row

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gpuint.algorithms.result import Result, known_texts
-from gpuint.io.store import FORMAT, FilePath
 from gpuint.report import canvas
 from gpuint.report.curves import plot_curves
+from gpuint.stored.files import FORMAT, FilePath
+from gpuint.stored.result import Result, known_texts
 from gpuint.sweep.job import Point
 
 _MEASURES = ("baseline", "value", "cut_off", "value_of_rest", "bound", "gap", "spent", "complete", "backend")

@@ -11,21 +11,22 @@ from typing import Any, NamedTuple
 from gpuint.algorithms.solve import ALGORITHMS
 from gpuint.common import checks
 from gpuint.common.errors import GpuintError, InputError, warn
-from gpuint.io import positions, store
-from gpuint.io.demand import read_demand, zones_of
-from gpuint.io.evaders import MODELS, Sketch, as_number, from_tables, sketches_in
+from gpuint.io.demand import positions
+from gpuint.io.demand.evaders import MODELS, Sketch, as_number, from_tables, sketches_in
+from gpuint.io.demand.trip_tables import read_demand, zones_of
+from gpuint.io.demand.trips import trip_sketches
+from gpuint.io.input_files import read_bytes
+from gpuint.io.networks.read import read_again, read_network
+from gpuint.io.networks.turn_tables import turns_for
 from gpuint.io.options import ReadOptions
-from gpuint.io.read import read_again, read_network
-from gpuint.io.text import read_bytes
 from gpuint.io.toml import read_toml, tables
-from gpuint.io.trips import trip_sketches
-from gpuint.io.turns import turns_for
 from gpuint.model.candidates import KINDS
 from gpuint.model.identity import digest
-from gpuint.model.network import OLD_READING, BaseNetwork, details, network_fingerprint, provenance
+from gpuint.model.network import OLD_READING, Network, details, network_fingerprint, provenance
 from gpuint.model.problem import OBJECTIVES
 from gpuint.model.protection import edges_where
-from gpuint.model.turns import BaseTurns
+from gpuint.model.turns import Turns
+from gpuint.stored import files
 
 Check = Callable[[Any, str], Any]
 
@@ -87,7 +88,7 @@ _SCENARIO_KEYS = (
 
 class Scenario(NamedTuple):
     networks: list[str]
-    sketches: Callable[[BaseNetwork, BaseTurns | None], list[Sketch]]
+    sketches: Callable[[Network, Turns | None], list[Sketch]]
     fingerprint: str
 
 
@@ -95,9 +96,9 @@ class Scenario(NamedTuple):
 class Spec:
     axes: dict[str, list[Any]]
     settings: dict[str, Any]
-    networks: dict[str, BaseNetwork]
+    networks: dict[str, Network]
     scenarios: dict[str, Scenario]
-    turns: dict[str, BaseTurns | None]  # for each network
+    turns: dict[str, Turns | None]  # for each network
 
     def identity(self) -> dict[str, Any]:
         """Everything that the results depend on, and no path. Sweep folders hold it, so it is a stored format."""
@@ -118,7 +119,7 @@ class Spec:
         parts |= {f"turns {name}": digest(each.table) for name, each in self.turns.items() if each and each.table}
         restrictions = {name: details(network).restrictions for name, network in self.networks.items()}
         parts |= {f"restrictions {name}": digest(each) for name, each in restrictions.items() if each is not None}
-        return store.plain(parts)
+        return files.plain(parts)
 
     def as_stored(self, identity: dict[str, Any], folder: Path) -> "Spec":
         """A folder whose runs read a file as written goes on doing so, since one table must not mix two readings."""
@@ -140,11 +141,11 @@ class Spec:
         return result
 
 
-def read_spec(spec: store.FilePath | Mapping[str, Any]) -> Spec:
+def read_spec(spec: files.FilePath | Mapping[str, Any]) -> Spec:
     """Paths in a file are relative to that file; those in a mapping, to the working folder."""
     if isinstance(spec, Mapping):
         data, where, folder = dict(spec), "The spec", Path()
-        store.check_format(data.pop("format", 1), where)
+        files.check_format(data.pop("format", 1), where)
     else:
         data, where, folder = read_toml(spec), str(spec), Path(spec).parent
     checks.known_keys(data, [*_AXES, *_SETTINGS, "turns", "network", "scenario"], where)
@@ -160,8 +161,8 @@ def read_spec(spec: store.FilePath | Mapping[str, Any]) -> Spec:
         raise InputError(f"{where}: {error}") from None
     if "budget" not in data or ("lam" in data and "detour" in data):
         raise InputError(f"{where} needs a budget, such as budget = [1, 5, 10], and at most one of lam and detour.")
-    networks: dict[str, BaseNetwork] = {}
-    turns: dict[str, BaseTurns | None] = {}
+    networks: dict[str, Network] = {}
+    turns: dict[str, Turns | None] = {}
     for table in tables(data, "network", where):
         options = dict(table)
         path = _path(options.pop("path", None), folder, f"{where}: a network's path")
@@ -198,9 +199,7 @@ def _name(name: Any, taken: Mapping[str, Any], where: str) -> str:
     return name
 
 
-def _scenario(
-    table: dict[str, Any], where: str, folder: Path, networks: dict[str, BaseNetwork], model: str
-) -> Scenario:
+def _scenario(table: dict[str, Any], where: str, folder: Path, networks: dict[str, Network], model: str) -> Scenario:
     checks.known_keys(table, _SCENARIO_KEYS, where)
     table, within = positions.in_record(table, where), table.get("snap_within")
     forms = [form for form in ("sources", "evader", "evaders", "trips") if form in table]
@@ -228,7 +227,7 @@ def _scenario(
         with suppress(GpuintError):  # a bad table fails its own runs, and not the sweep
             more = placed(demand().trips[0] if demand().trips else ())
             if demand().between in ("zones", "either"):
-                more = [store.to_json(zones_of(networks[name]), None) for name in chosen]
+                more = [files.to_json(zones_of(networks[name]), None) for name in chosen]
         return Scenario(
             chosen,
             lambda network, turns: trip_sketches(demand(), network, top, model == "least-risk", turns),
@@ -245,7 +244,7 @@ def _scenario(
         for each in sketches
         for place in (each.target, *(each.sources if isinstance(each.sources, list | dict) else ()))
     ]
-    described = store.to_json([sketch[1:] for sketch in sketches], None)
+    described = files.to_json([sketch[1:] for sketch in sketches], None)
     return Scenario(
         chosen, lambda *_: [sketch.limited(within) for sketch in sketches], digest(described, *placed(places))
     )

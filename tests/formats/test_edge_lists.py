@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import gpuint
 from gpuint import InputError, read_network
-from gpuint.io import delimited
+from gpuint.io.tables import delimited
 from gpuint.model.network import network_fingerprint
 from tests.support import quietly
 

@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpuint
-from gpuint.io import delimited, dimacs
+from gpuint.io.networks import dimacs
+from gpuint.io.tables import delimited
 from tests.formats import samples
 from tests.support import quietly
 

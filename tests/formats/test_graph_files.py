@@ -8,7 +8,8 @@ import pytest
 
 import gpuint
 from gpuint import InputError, TooLargeError, read_network
-from gpuint.io import dimacs, text
+from gpuint.io import input_files as text
+from gpuint.io.networks import dimacs
 from tests.formats.samples import CSV, DIMACS, DIMACS_CO, EDGES, GRAPHML, NETWORKS, TNTP, TNTP_NODES, TNTP_TRIPS
 from tests.formats.test_edge_lists import edges_of
 from tests.support import INF, data_file, quietly

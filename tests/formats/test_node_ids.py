@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import gpuint
-from gpuint.io.nodes import sibling_nodes
+from gpuint.io.networks.node_files import sibling_nodes
 from tests.support import INF, invoke, quietly, trip
 
 

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpuint
-from gpuint.io.gis import junctions
-from gpuint.io.gis.geometry import Geometry, lengths
+from gpuint.io.layers import junctions
+from gpuint.io.layers.geometry import Geometry, lengths
 from gpuint.model.shapes import Shapes
 from tests.maps.samples import TOWN, UTM, frame, least_cost, near
 from tests.support import INF, data_file, quietly

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gpuint
-from gpuint.io.gis import osm_file
+from gpuint.io.osm import file as osm_file
 from gpuint.model.geography import edge_texts
 from tests.maps.samples import least_cost, osm
 from tests.support import data_file, need_module, quietly, run

@@ -1,0 +1,1 @@
+"""Who travels: evaders, trip tables, matrices and observed routes."""

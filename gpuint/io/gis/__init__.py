@@ -1,1 +1,0 @@
-"""Map files: line layers, OpenStreetMap and GMNS folders. Most need the extra ``gis``."""

@@ -1,0 +1,1 @@
+"""Networks from layers of lines, and GMNS folders. Most need the extra ``gis``."""

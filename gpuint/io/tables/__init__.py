@@ -1,0 +1,1 @@
+"""Tables of any origin: text, workbooks, Arrow and pandas."""

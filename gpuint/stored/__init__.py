@@ -1,0 +1,1 @@
+"""Results, and the writing and reading of what users keep."""

@@ -1,0 +1,52 @@
+"""CSV that a spreadsheet shows as it is, and never runs."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from io import StringIO
+from typing import Any
+
+from gpuint.common.text import printable
+from gpuint.stored import files
+from gpuint.stored.result import known_texts
+
+
+def _cell(value: Any) -> Any:
+    if value is None or isinstance(value, int | float):
+        return "" if value is None else value
+    text = printable(value)
+    return f"'{text}" if text.lstrip().startswith(tuple("=+-@\uff1d\uff0b\uff0d\uff20")) else text
+
+
+def write_rows(path: files.FilePath, heading: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Text is quoted, and gets an apostrophe where it would be taken for a formula."""
+    buffer = StringIO()
+    buffer.write(",".join(heading) + "\n")
+    csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    text = buffer.getvalue()
+    files.write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8
+
+
+def write_candidates(
+    path: files.FilePath,
+    interdict: str,
+    counter: str,
+    entries: Sequence[Any],
+    fields: dict[str, str],
+    fixed: dict[str, str],
+) -> None:
+    """Numbered rows of entries with an ``index`` and a ``label``.
+
+    ``fields`` maps further columns to attributes, and ``fixed`` to one value for all rows.
+    """
+    nodes, fields = interdict == "nodes", fields | {field: field for field in known_texts(entries)}
+    rows = (
+        [
+            k,
+            entry.index,
+            *([entry.label] if nodes else entry.label),
+            *(getattr(entry, name) for name in fields.values()),
+            *fixed.values(),
+        ]
+        for k, entry in enumerate(entries, 1)
+    )
+    write_rows(path, [counter, "index", *(["node"] if nodes else ["source", "target"]), *fields, *fixed], rows)
