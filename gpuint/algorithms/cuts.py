@@ -93,6 +93,8 @@ def _good_routes(
 
 def _on_roads(engine: Engine, inside: Ints, number: int, group: Ints) -> FlowGraph:
     """Turns are ignored, which makes the graph a quarter of the size. What cuts it cuts the turns' routes too."""
-    (roads, candidates, evaders, _), arcs = plain_space(engine.problem), engine.data.crossed(inside)
-    ends = roads.tail[arcs], roads.head[arcs], candidates.owner[arcs], evaders[number].sources[group]
-    return flow_graph(*ends, evaders[number].target, gates=engine.problem.interdict == "nodes")
+    (roads, candidates, evaders, legs, _), arcs = plain_space(engine.problem), engine.data.crossed(inside)
+    of_nodes, head = engine.problem.interdict == "nodes", roads.head[arcs]
+    owner = np.where(of_nodes & (head >= legs.junctions), -1, candidates.owner[arcs])
+    ends = evaders[number].sources[group], evaders[number].target
+    return flow_graph(roads.tail[arcs], head, owner, *ends, gates=of_nodes)

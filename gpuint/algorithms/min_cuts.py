@@ -34,7 +34,8 @@ def flow_graph(tail: Ints, head: Ints, owner: Ints, sources: Ints, target: int, 
     nodes, ends = _renumbered(np.concatenate([tail, head, sources, [target]]))
     (tail, head, sources, (target,)), size = np.split(ends + 1, [len(tail), 2 * len(tail), -1]), len(nodes) + 1
     if gates:
-        owners, gate = _renumbered(owner)
+        owners, gate = _renumbered(np.where(owner < 0, owner.max() + 1, owner))  # one more for those that have none
+        owners[owners > owner.max()] = -1
         way_in, way_out = size + np.arange(2 * len(owners)).reshape(2, -1)
         exits = np.array(csr_array((np.ones(len(head), bool), (way_out[gate], head))).nonzero())
         owner, size = np.concatenate([np.full(len(tail) + exits.shape[1], -1), owners]), size + 2 * len(owners)

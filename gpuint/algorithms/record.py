@@ -8,9 +8,10 @@ from typing import Any
 from gpuint._version import __version__
 from gpuint.algorithms.planner import Found, Options, Planner
 from gpuint.common.arrays import Floats
-from gpuint.model.evaders import Evader, FixedChain
+from gpuint.model.evaders import Evader, FixedChain, trip_of
 from gpuint.model.identity import digest
 from gpuint.model.network import directions_of, network_fingerprint, provenance
+from gpuint.model.places import RoadPoint
 from gpuint.model.problem import Problem, candidates_of, problem_fingerprint
 from gpuint.model.turns import Turns
 from gpuint.stored.members import describe_members
@@ -104,7 +105,18 @@ def _evader(evader: Evader) -> dict[str, Any]:
     model = evader.model
     setting = {"probabilities": _summary(model.probabilities)} if isinstance(model, FixedChain) else {"lam": model.lam}
     route = {"sources": list(evader.sources), "shares": list(evader.sources.values()), "target": evader.target}
+    sources, target = trip_of(evader)
+    points: dict[str, Any] = {
+        "sources": [_point(each) | {"share": sources[each]} for each in sources if isinstance(each, RoadPoint)]
+    }
+    points |= {"target": _point(target) if isinstance(target, RoadPoint) else None}
+    route |= {"on_roads": points} if any(points.values()) else {}
     return route | {"model": model.name} | setting | {"weight": evader.weight, "reactive": evader.reactive}
+
+
+def _point(point: RoadPoint) -> dict[str, Any]:
+    way = point.passages[0]
+    return {"edge": way.edge, "along": 1 - way.at if way.backward else way.at, "position": point.xy}
 
 
 def _summary(values: Floats) -> Any:

@@ -10,8 +10,9 @@ from gpuint.analysis.observed import Observed
 from gpuint.chain.routing import Ends, leads_closer, slack
 from gpuint.chain.step import TIGHT
 from gpuint.common.arrays import Bools, Floats, Ints, group, pointers
+from gpuint.model.line_graph import LineGraph, line_graph
 from gpuint.model.network import topology
-from gpuint.model.turns import LineGraph, Turns, line_graph, listed_turns
+from gpuint.model.turns import Turns, listed_turns
 from gpuint.solver.monitor import Monitor
 
 _DISTANCES_AT_ONCE = 1 << 20
@@ -22,7 +23,7 @@ class Choices:
     """``length`` is what the evader routes on, for each of the network's arcs.
 
     The searches run on a graph of states. Without turns those are the nodes, and a copy of each zone that arcs enter
-    in its place. With turns they are the arcs, and a root for each node that the arcs into it lead to at no cost.
+    in its place. With turns they are the line graph's, and a root for each node that those at it lead to at no cost.
     """
 
     def __init__(
@@ -42,31 +43,35 @@ class Choices:
             self._tail, self._head, self._root = arcs.tail, entry[arcs.head], entry[self._targets]
             self._state, self._size = self._head[seen.arc], int(entry.max()) + 1
         else:
-            self._tail = np.append(self._lines.before, np.arange(len(arcs)))
-            self._head, self._root = np.append(self._lines.after, len(arcs) + arcs.head), len(arcs) + self._targets
-            self._state, self._size = seen.arc, len(arcs) + arcs.nodes
+            states = len(self._lines.arc)
+            self._tail, self._root = np.append(self._lines.before, np.arange(states)), states + self._targets
+            self._head = np.append(self._lines.after, states + arcs.head[self._lines.arc])
+            self._state, self._size = seen.arc, states + arcs.nodes
             self._find_turns(self._lines, any(turn.between_edges for turn in listed_turns(turns)))
         self._in_ptr, self._in_arc = group(self._head, self._size)
 
     def _find_turns(self, lines: LineGraph, edges_differ: bool) -> None:
+        """Where states remember more than an arc, each round carries their memory one step along the trips."""
         seen, count = self._seen, len(self._arcs)
         crossed = np.zeros(len(seen.trip), np.int64)
         crossed[seen.step[seen.taken]] = seen.arc[seen.taken]
-        turning, known = (
-            ~seen.starts[seen.step],
-            np.append(lines.before.astype(np.int64) * count + lines.after, count**2),
-        )
-        wanted = crossed[seen.step - 1] * count + seen.arc
-        place = np.searchsorted(known, wanted)
-        self._allowed = ~turning | (known[place] == wanted)
-        self._turn = np.where(turning & self._allowed, place, -1)
+        turning = ~seen.starts[seen.step]
+        known = np.append(lines.before.astype(np.int64) * count + lines.arc[lines.after], len(lines.arc) * count)
+        before, state = None, crossed
+        while before is None or (before != state).any():
+            before, wanted = state, state[seen.step - 1] * count + seen.arc
+            place = np.searchsorted(known, wanted)
+            self._allowed = ~turning | (known[place] == wanted)
+            self._turn = np.where(turning & self._allowed, place, -1)
+            self._state, state = np.where(self._turn < 0, seen.arc, np.append(lines.after, 0)[self._turn]), state.copy()
+            state[seen.step[seen.taken]] = self._state[seen.taken]
         if edges_differ:
             self._refuse_doubts(lines, crossed)
         seen.refuse(seen.without(seen.taken & self._allowed), "is a forbidden turn")
 
     def _refuse_doubts(self, lines: LineGraph, crossed: Ints) -> None:
         """Among parallel edges any one can stand for the state, unless their turns differ."""
-        seen, ptr = self._seen, pointers(np.bincount(lines.before, minlength=len(self._arcs)))
+        seen, ptr = self._seen, pointers(np.bincount(lines.before, minlength=len(lines.arc)))
 
         def turns_from(arc: int) -> tuple[list[int], list[float]]:
             return lines.after[ptr[arc] : ptr[arc + 1]].tolist(), lines.cost[ptr[arc] : ptr[arc + 1]].tolist()
@@ -88,7 +93,7 @@ class Choices:
         if lines is not None:
             turn_cost = lines.cost if u_turn is None else np.where(lines.pays_u_turn, u_turn, lines.cost)
             turn_cost = turn_cost if self._heeds_turn_costs else np.zeros(len(turn_cost))
-            length = np.append(turn_cost + length[lines.after], np.zeros(len(self._arcs)))
+            length = np.append(turn_cost + length[lines.arc[lines.after]], np.zeros(len(lines.arc)))
             own += np.append(turn_cost, 0.0)[self._turn]
         onward = self._distances(length, monitor)
         dist = Ends(self._least(own + onward), onward)

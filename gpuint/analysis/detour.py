@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuint.common import checks
 from gpuint.common.errors import InputError, PrecisionError
-from gpuint.model.evaders import Evader, FixedChain
+from gpuint.model.evaders import Evader, FixedChain, trip_of
 from gpuint.model.problem import Problem, indexed_evaders, require_lam, require_problem
 from gpuint.solver.engine import Engine
 from gpuint.solver.machine import Machine
@@ -73,9 +73,7 @@ def _sample(problem: Problem) -> Problem:
     running = np.cumsum([each.weight for each in indexed_evaders(problem)])
     drawn, times = np.unique(np.searchsorted(running, (np.arange(_SAMPLE) + 0.5) / _SAMPLE), return_counts=True)
     chosen = zip((evaders[k] for k in drawn.tolist()), times.tolist(), strict=True)
-    return problem.replace(
-        evaders=[Evader(old.sources, old.target, old.model, weight, old.reactive) for old, weight in chosen]
-    )
+    return problem.replace(evaders=[Evader(*trip_of(old), old.model, weight, old.reactive) for old, weight in chosen])
 
 
 class _Search:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from gpuint.io.demand.routes import Route
 from gpuint.machine.resources import Resources, format_size
 from gpuint.model.network import topology
 from gpuint.model.problem import Problem, indexed_evaders, require_problem
+from gpuint.model.state_space import state_space
 from gpuint.stored import files
 from gpuint.stored.safe_csv import write_rows
 
@@ -85,14 +85,22 @@ def simulate(
         _walk(Batch(data, [evader]), hit, chosen, evader.sources[source], random, max_steps, result)
         if routes is not None and result.nodes is not None:
             for trip, start in zip(chosen.tolist(), own.sources[source].tolist(), strict=True):
-                result.nodes[trip] = _nodes_along(problem, start, routes[trip])
+                routes[trip], result.nodes[trip] = _on_network(data, start, routes[trip])
     return result
 
 
-def _nodes_along(problem: Problem, start: int, edges: list[int]) -> list[Any]:
-    shape = topology(problem.network)
-    ends = (shape.tail[edges] + shape.head[edges]).tolist()
-    return shape.labels.array[list(accumulate(ends, lambda node, both: both - node, initial=start))].tolist()
+def _on_network(data: ArcData, start: int, arcs: list[int]) -> tuple[list[int], list[Any]]:
+    """A trip's edges and nodes. One that starts or ends between junctions has the whole of that edge."""
+    shape, space = topology(data.problem.network), state_space(data.problem)
+    edges, nodes = (
+        data.arcs.edge[arcs],
+        space.legs.junction[arcs if space.states is None else space.states.crossed[arcs]],
+    )
+    if len(edges):
+        start = shape.tail[edges[0]] + shape.head[edges[0]] - nodes[0]
+    elif start >= space.legs.junctions:
+        start = space.legs.stops[start - space.legs.junctions].point.ends[0]
+    return edges.tolist(), shape.labels.array[[start, *nodes]].tolist()
 
 
 def require_room(trips: int, memory: int | str | None, *, keep_routes: bool = False) -> None:
@@ -126,8 +134,8 @@ def _walk(
         trips, arc = trips[passed], arc[passed]
         result.steps[trips] += 1
         if result.routes is not None:
-            for trip, edge in zip(trips.tolist(), arcs.edge[arc].tolist(), strict=True):
-                result.routes[trip].append(edge)
+            for trip, crossed in zip(trips.tolist(), arc.tolist(), strict=True):
+                result.routes[trip].append(crossed)  # the caller turns them into edges
         going = arcs.head[arc] != evader.target
         trips, node = trips[going], arcs.head[arc[going]]
     if len(trips):

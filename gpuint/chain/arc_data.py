@@ -13,7 +13,7 @@ from gpuint.common.errors import PrecisionError
 from gpuint.elimination.pattern import Pattern
 from gpuint.model.candidates import Plan
 from gpuint.model.evaders import NonRetreating
-from gpuint.model.network import risk, topology
+from gpuint.model.network import risk
 from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.model.state_space import plain_space, state_space
 from gpuint.model.states import States
@@ -42,19 +42,38 @@ class ArcValues(NamedTuple):
 class ArcData:
     """A problem's per-edge data laid out by arc. Each array is made on first use and shared by all evaders.
 
-    With turns, the nodes are states and the arcs are steps between them.
+    The arcs are the legs of ``model/legs.py``. With turns, the nodes are states and the arcs are steps between them.
     """
 
     def __init__(self, problem: Problem, *, heeds_turns: bool = True) -> None:
         self.problem = problem
-        self._topology, self._space = topology(problem.network), (state_space if heeds_turns else plain_space)(problem)
+        self._space = (state_space if heeds_turns else plain_space)(problem)
         self.arcs, self.candidates, self.evaders = self._space[:3]
         self.many_evaders = has_many_evaders(problem)
         self.no_u_turns = heeds_turns and problem.turns is not None and problem.turns.u_turn == np.inf
         self._members: dict[int, Ints] = {}
 
-    def _by_arc(self, forward: Floats, backward: Floats | None = None) -> Floats:
-        return self._space.by_step(self._topology.by_arc(forward, backward))
+    def by_arc(self, forward: Floats, backward: Floats | None = None) -> Floats:
+        """Values of edges. ``backward`` serves the arcs that run from an edge's head to its tail."""
+        return self._space.by_step(self._space.legs.by_leg(forward, backward))
+
+    @cached_property
+    def spared(self) -> Ints:
+        """The arcs that their candidate does not affect: a trip that ends on a road does not enter the node ahead."""
+        legs = self._space.legs
+        spares = legs.stops and self.problem.interdict == "nodes"
+        return np.flatnonzero(self._space.by_step(legs.ends_early) if spares else ())
+
+    def _where_affected(self, per_arc: Floats) -> Floats:
+        """With 0 on the others."""
+        if len(self.spared):
+            per_arc = per_arc.copy()
+            per_arc[self.spared] = 0
+        return per_arc
+
+    def _effect(self, per_edge: Floats) -> Floats:
+        """Of interdiction. It is whole on any part of an edge, as the checkpoint can stand there."""
+        return self._where_affected(self.by_arc(per_edge))
 
     @cached_property
     def graph(self) -> Graph:
@@ -79,16 +98,17 @@ class ArcData:
         if any(isinstance(each.evader.model, NonRetreating) for each in evaders):  # it minds where a penalty is paid
             return np.arange(count)
         ends = np.concatenate([[each.target for each in evaders], *(each.sources for each in evaders)])
-        effects = [self._by_arc(each) for each in (self.problem.penalty, self.problem.detection) if any(each.strides)]
+        given = self.problem.penalty, self.problem.detection
+        effects = [self._effect(each) for each in given if any(each.strides) or len(self.spared)]
         return series_of(self.arcs, self.candidates.owner, count, ends, effects)
 
     def crossed(self, arcs: Ints) -> Ints:
-        """The network's arcs that these cross, each once and in order."""
+        """The legs that these cross, each once and in order."""
         states = self._space.states
         return arcs if states is None else np.flatnonzero(np.bincount(states.crossed[arcs]))
 
     def by_candidate(self, per_arc: Floats) -> Floats:
-        return sum_by(self.candidates.owner, per_arc, self.candidates.count)
+        return sum_by(self.candidates.owner, self._where_affected(per_arc), self.candidates.count)
 
     def by_edge(self, per_arc: Floats) -> Floats:
         return sum_by(self.arcs.edge, per_arc, self.problem.network.n_edges)
@@ -109,13 +129,13 @@ class ArcData:
     @cached_property
     def removed(self) -> Bools:
         """The arcs that interdiction removes."""
-        return np.isinf(self._by_arc(self.problem.penalty))
+        return np.isinf(self._effect(self.problem.penalty))
 
     @cached_property
     def cost(self) -> ArcValues:
-        free = self._space.with_turn_costs(self._by_arc(self._topology.cost, self._topology.reverse_cost))
+        free = self._space.with_turn_costs(self._space.by_step(self._space.legs.costs()))
         with np.errstate(over="ignore"):
-            hit = self._by_arc(self.problem.penalty)
+            hit = self._effect(self.problem.penalty)
             total = free.sum() + hit.sum(where=hit < np.inf)
             hit += free
         if not np.isfinite(total):
@@ -124,14 +144,15 @@ class ArcData:
 
     @cached_property
     def evasion(self) -> ArcValues:
-        free = self._by_arc(self.problem.network.evasion)
-        return ArcValues(free, np.where(self.removed, 0.0, free * (1 - self._by_arc(self.problem.detection))))
+        free, share = self.by_arc(self.problem.network.evasion), self._space.legs.share
+        free = free if share is None else free ** self._space.by_step(share)
+        return ArcValues(free, np.where(self.removed, 0.0, free * (1 - self._effect(self.problem.detection))))
 
     @cached_property
     def detected(self) -> ArcValues:
         """``1 - evasion``, written so that a tiny detection probability keeps its digits."""
         free = 1 - self.evasion.free
-        hit = free + self.evasion.free * self._by_arc(self.problem.detection)
+        hit = free + self.evasion.free * self._effect(self.problem.detection)
         return ArcValues(free, np.where(self.removed, 1.0, hit))
 
     @cached_property

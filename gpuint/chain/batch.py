@@ -13,7 +13,7 @@ from gpuint.common.errors import InputError
 from gpuint.common.lazy import lazy
 from gpuint.model.evaders import FixedChain, LeastRisk, NonRetreating
 from gpuint.model.network import topology
-from gpuint.model.problem import IndexedEvader
+from gpuint.model.trips import IndexedEvader
 
 
 def kind_of(indexed: IndexedEvader) -> Hashable:
@@ -122,7 +122,7 @@ class Batch:
     def given(self) -> Floats:
         assert self.fixed is not None
         given = self.fixed.probabilities
-        return topology(self.data.problem.network).by_arc(*(given.T if given.ndim == 2 else [given]))
+        return self.data.by_arc(*(given.T if given.ndim == 2 else [given]))
 
     @lazy
     def taken(self) -> Ints:
@@ -134,9 +134,11 @@ class Batch:
             visited = arcs.reached(each.sources, taken)
             trapped = np.flatnonzero(visited & ~arcs.reaching(each.target, taken))
             if len(trapped):
+                nodes = trapped[trapped < len(labels.array)]
+                place = f"get to node {labels[nodes[-1]]!r}" if len(nodes) else "start on a road"
                 raise InputError(
-                    f"The FixedChain can get to node {labels[trapped[-1]]!r} but never from there to its target "
-                    f"{labels[each.target]!r}. Give a path between them probabilities above 0."
+                    f"The FixedChain can {place} but never from there to its target "
+                    f"{each.evader.target!r}. Give a path between them probabilities above 0."
                 )
             rows.append(np.packbits(taken & visited[arcs.tail], bitorder="little"))
         return np.array(rows)

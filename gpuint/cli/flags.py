@@ -61,7 +61,7 @@ class NetworkFlags:
     crs: Annotated[str | None, flag("SYSTEM", "The coordinate system, such as EPSG:32619.")] = None
     tolerance: Annotated[float | None, flag("METRES", "Join lines whose ends are this near; 0.5 by default.")] = None
     split: Annotated[bool, switch("--split", "Cut lines where others end on them, or share a point.")] = False
-    mode: Annotated[str | None, flag("NAME", "From OpenStreetMap: drive (the default), walk or bike.", "--mode")] = None
+    mode: Annotated[str | None, flag("NAME", "Keep the roads for: drive, walk, bike or all.", "--mode")] = None
     turn_restrictions: Annotated[bool, switch("--turn-restrictions", "Heed those of OpenStreetMap.")] = False
 
 

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 
@@ -70,6 +71,15 @@ def first_bytes(path: FilePath, count: int) -> bytes:
             return file.read(count)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the name and the permissions.") from None
+
+
+def unpacked_start(path: FilePath) -> str:
+    """How a file's text begins, also if it is gzipped."""
+    start = first_bytes(path, 4096)
+    with suppress(zlib.error):
+        if start.startswith(b"\x1f\x8b"):
+            start = zlib.decompressobj(zlib.MAX_WBITS + 16).decompress(start, 4096)
+    return start.decode(marked_encoding(start) or "utf-8", "ignore").lstrip()
 
 
 def marked_encoding(data: bytes) -> str | None:

@@ -8,9 +8,9 @@ from typing import Any
 from gpuint.common import checks
 from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.common.errors import InputError
-from gpuint.model.file_details import Details
+from gpuint.model.file_details import FIRST_READING, READINGS, Details
 
-LAYER_FORMATS = ("gpkg", "shapefile", "geojson", "flatgeobuf", "parquet")
+LAYER_FORMATS = ("gpkg", "shapefile", "geojson", "flatgeobuf", "parquet", "gdb", "kml")
 FORMATS = ("csv", "xlsx", "graphml", "dimacs", "tntp", *LAYER_FORMATS, "osm", "gmns")
 
 DIRECTION_OPTIONS = ("direction", "direction_values", "reverse_cost")
@@ -49,6 +49,7 @@ class ReadOptions:
     split: bool | None = None
     mode: str | None = None
     turn_restrictions: bool | None = None
+    as_of: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in self.given().items():
@@ -72,12 +73,21 @@ class ReadOptions:
             )
         if self.format is not None:
             checks.one_of(self.format, "format", FORMATS)
+        if self.mode is not None:
+            checks.one_of(self.mode, "mode of travel", ("drive", "walk", "bike", "all"))
+        if self.as_of is not None:
+            checks.one_of(self.as_of, "release for as_of", READINGS)
         if self.decimal is not None:
             checks.one_of(self.decimal, "decimal mark", (".", ","))
 
     @property
     def heeds_no_direction(self) -> bool:
         return self.directed is not None or bool(self.as_written)
+
+    @property
+    def corrects(self) -> bool:
+        """Whether what the first release misread is read rightly."""
+        return self.as_of != FIRST_READING
 
     @classmethod
     def of(cls, options: dict[str, Any], where: str) -> "ReadOptions":
@@ -89,13 +99,20 @@ class ReadOptions:
 
     def for_other_files(self) -> "ReadOptions":
         """What carries over from the network's file to the tables that come with it."""
-        return ReadOptions(encoding=self.encoding, decimal=self.decimal)
+        return ReadOptions(encoding=self.encoding, decimal=self.decimal, as_of=self.as_of)
 
     def refuse(self, source: str, *names: str) -> None:
         """Reject options that mean nothing for a format, rather than ignore them."""
         for name in names:
             if isinstance(getattr(self, name), str | Mapping):
                 raise InputError(f"{source} has no {name} column to choose. Leave that option out.")
+
+    def refuse_mode(self, source: str) -> None:
+        if self.mode not in (None, "all"):
+            raise InputError(
+                f"{source} does not say who may use a road, in OpenStreetMap tags or in a column highway, fclass or "
+                "allowed_uses, so --mode (mode=) has nothing to go by. Leave it out."
+            )
 
     def refuse_unless(self, source: str, lacking: str, *names: str) -> None:
         for name in names:
@@ -113,6 +130,7 @@ class EdgeList:
         self.xy: Floats | None = None  # of the nodes, where the reader has numbered them
         self.turned: Bools | None = None  # where rows have directions: those whose ends were exchanged
         self.rows: Ints | None = None  # where edges are pieces of rows: the row of each
+        self.cost_column: int | None = None
         self.node_file: Path | None = None  # one that belongs to it
         self.centroids: Iterable[Any] = ()  # labels, which need not all be in the network
         self.aliases: dict[Any, list[str]] = {}  # other names of nodes

@@ -13,16 +13,21 @@ class Arcs:
     """One arc for each directed edge and two for each undirected one; none for self-loops and closed edges.
 
     The arcs out of node ``i`` are ``out_ptr[i]:out_ptr[i + 1]``, and those into it are
-    ``in_arc[in_ptr[i]:in_ptr[i + 1]]``. Where nodes are states, ``arrivals[i]`` counts the nodes after a target ``i``
-    that stand for passing through its junction.
+    ``in_arc[in_ptr[i]:in_ptr[i + 1]]``. Some targets are nodes of their own, beside the arcs that run past them. Those
+    of target ``i`` are ``barred[barred_ptr[i]:barred_ptr[i + 1]]``, given as pairs of a target and an arc's number.
     """
 
-    def __init__(self, nodes: int, tail: Ints, head: Ints, edge: Ints, zone: Bools) -> None:
-        self.nodes = nodes
+    def __init__(
+        self, nodes: int, tail: Ints, head: Ints, edge: Ints, zone: Bools, barred: tuple[Ints, Ints] | None = None
+    ) -> None:
+        self.nodes, self.zone = nodes, zone
         self.out_ptr, order = group(tail, nodes)
         self.tail, self.head, self.edge = tail[order], head[order], edge[order]
         self.in_ptr, self.in_arc = group(self.head, nodes)
-        self.zone, self.arrivals = zone, np.zeros(nodes, np.int32)
+        self.barred_ptr, self.barred = np.zeros(nodes + 1, np.int32), np.zeros(0, np.int32)
+        if barred is not None:
+            self.barred_ptr, order = group(barred[0], nodes)
+            self.barred = barred[1][order].astype(np.int32)
 
     def __len__(self) -> int:
         return len(self.tail)
@@ -48,7 +53,7 @@ class Arcs:
         result = ~self.zone[self.head] if self.zone.any() else np.ones(len(self), bool)
         result[self.in_arc[self.in_ptr[target] : self.in_ptr[target + 1]]] = True
         result[self.out_ptr[target] : self.out_ptr[target + 1]] = False
-        result[self.in_arc[self.in_ptr[target + 1] : self.in_ptr[target + 1 + self.arrivals[target]]]] = False
+        result[self.barred[self.barred_ptr[target] : self.barred_ptr[target + 1]]] = False
         return result
 
     def forward(self, weight: Floats) -> Any:

@@ -39,10 +39,10 @@ class Candidates:
     @cached_property
     def owner(self) -> Ints:
         """The candidate that each arc belongs to."""
-        arcs = self._topology.arcs
-        if self.kind == "roads":
-            return self._road[arcs.edge]
-        return arcs.head if self.kind == "nodes" else arcs.edge
+        return self.of_arcs(self._topology.arcs.edge, self._topology.arcs.head)
+
+    def of_arcs(self, edge: Ints, head: Ints) -> Ints:
+        return self._road[edge] if self.kind == "roads" else head if self.kind == "nodes" else edge
 
     @property
     def of_edges(self) -> Ints:
@@ -54,11 +54,11 @@ class Candidates:
         """``(ptr, arc)``: candidate ``c`` has the arcs ``arc[ptr[c]:ptr[c + 1]]``."""
         return group(self.owner, self.count)
 
-    def owning(self, crossed: Ints) -> "Candidates":
-        """The same candidates as owners of steps, each of which has ``crossed`` an arc."""
+    def owning(self, owner: Ints) -> "Candidates":
+        """The same candidates as owners of another graph's arcs."""
         result = copy.copy(self)
         vars(result).pop("members", None)
-        result.owner = self.owner[crossed]
+        result.owner = owner
         return result
 
     def edges(self, candidate: int) -> list[int]:

@@ -1,7 +1,8 @@
 """Evaders, and the models of how they choose their next edge."""
 
+import copy
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
@@ -84,6 +85,9 @@ class Evader(Immutable):
     {'a': 0.75, 'b': 0.25}
     """
 
+    _trip: tuple[dict[Any, float], Any] | None = None  # its sources and target, where the nodes only stand for those
+    _remake: Callable[[Any], list["Evader"]] | None = None  # reads it again, with the rest of its file, for a network
+
     def __init__(
         self,
         sources: Iterable[Hashable] | Mapping[Any, float] | Hashable,
@@ -107,6 +111,30 @@ class Evader(Immutable):
 
     def __repr__(self) -> str:
         return f"Evader({self._sources}, {self.target!r}, {self.model}, {self.weight}, reactive={self.reactive})"
+
+
+def trip_of(evader: Evader) -> tuple[dict[Any, float], Any]:
+    """Its sources and its target, with points on roads as they are."""
+    return evader._trip or (evader._sources, evader.target)  # noqa: SLF001
+
+
+def shown_at(evader: Evader, sources: dict[Any, float], target: Any) -> Evader:
+    """The same evader, with these nodes for all to see."""
+    result = copy.copy(evader)
+    vars(result).update(_trip=trip_of(evader), _sources=sources, target=target)
+    return result
+
+
+def made_by(evaders: list[Evader], remake: Callable[[Any], list[Evader]]) -> list[Evader]:
+    for evader in evaders:
+        evader._remake = remake  # noqa: SLF001
+    return evaders
+
+
+def made_again(evaders: Iterable[Evader], network: Any) -> list[Evader]:
+    """As they would have been for another reading of the network."""
+    makers = dict.fromkeys(each._remake or each for each in evaders)  # noqa: SLF001
+    return [evader for each in makers for evader in ([each] if isinstance(each, Evader) else each(network))]
 
 
 def _distribution(sources: Any) -> dict[Any, float]:

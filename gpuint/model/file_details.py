@@ -9,6 +9,9 @@ import numpy as np
 from gpuint.common.arrays import Bools, Ints
 from gpuint.model.shapes import Shapes
 
+FIRST_READING, READING = READINGS = "0.1.0", "0.2.0"
+"""The releases from which on maps and positions were read in another way. What is stored says which it has used."""
+
 
 class Texts(Protocol):
     """A column of a file, left in the form in which it was read."""
@@ -57,8 +60,14 @@ class Details:
     zone_nodes: dict[Any, Ints] = field(default_factory=dict)  # for demand by zone: where each zone's trips end
     geometry: Shapes | Callable[[], Shapes | None] | None = None  # of each edge, drawn either way; or what decodes it
     crs: str | None = None
+    unit: str | None = None  # of the costs, such as "metres" or "seconds"
     made_up_nodes: bool = False  # whether the reader numbered them, so that only their positions identify them
     restrictions: Ints | None = None  # [forbidden turns, 3] the edge in, the node, and the edge out
+    forbidden_routes: list[list[tuple[int, int]]] = field(default_factory=list)  # longer: each step's node and edge
+    ferry: Bools | None = None  # [edges]
+    rows: Ints | None = None  # [edges] the file's row or way that each is a piece of, unless that is its number
+    passed: tuple[Ints, Ints] | None = None  # the ids of an extract's nodes between junctions, sorted, and their edges
+    as_of: str = READING
 
     def shapes(self) -> Shapes | None:
         if callable(self.geometry):

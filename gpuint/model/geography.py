@@ -24,12 +24,12 @@ def edge_shapes(network: Network, edges: Ints, xy: Floats | None = None) -> Shap
     """From tail to head. An edge without a shape is straight, and empty if an end has no position in ``xy``."""
     shape, xy = topology(network), network.coordinates if xy is None else xy
     assert xy is not None
-    nodes, own = np.stack([xy[shape.tail[edges]], xy[shape.head[edges]]], axis=1), details(network).shapes()
+    nodes, own = np.stack([xy[shape.tail[edges]], xy[shape.head[edges]]], axis=1), own_shapes(network)
     placed = ~np.isnan(nodes).any(axis=(1, 2))
     straight = Shapes.of_lines(2 * placed, nodes[placed].reshape(-1, 2))
-    if own is None or not _overlap(own.xy, xy):  # a node file may be in another system
+    if own is None:
         return straight
-    ends = own.ends()[edges]
+    ends = own.ends(edges)
     ahead, back = (np.abs(ends[:, order] - nodes).sum(axis=(1, 2)) for order in ([0, 1], [1, 0]))
     drawn = own.take(edges, back < ahead)
     first = np.where(drawn.sizes > 0, drawn.ptr[:-1], len(drawn.xy) + straight.ptr[:-1])
@@ -38,6 +38,14 @@ def edge_shapes(network: Network, edges: Ints, xy: Floats | None = None) -> Shap
     return Shapes(
         pointers(sizes), *(np.concatenate(pair)[points] for pair in zip(drawn[1:], straight[1:], strict=True))
     )
+
+
+def own_shapes(network: Network) -> Shapes | None:
+    """Those of its file, unless a node file has put the nodes in another system."""
+    memory, own, xy = topology(network).derived, details(network).shapes(), network.coordinates
+    if "shapes fit" not in memory:
+        memory["shapes fit"] = own is not None and xy is not None and _overlap(own.xy, xy)
+    return own if memory["shapes fit"] else None
 
 
 def _overlap(one: Floats, other: Floats) -> bool:

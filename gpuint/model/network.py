@@ -16,7 +16,7 @@ from gpuint.common.lazy import converter
 from gpuint.model.arcs import Arcs
 from gpuint.model.coordinates import locate, looks_geographic
 from gpuint.model.crs import DEGREES
-from gpuint.model.file_details import Details
+from gpuint.model.file_details import FIRST_READING, Details, Texts
 from gpuint.model.identity import Immutable, digest
 from gpuint.model.labels import Labels, as_labels, number_nodes, plain_id
 from gpuint.model.shapes import node_positions
@@ -312,12 +312,16 @@ def details(network: Network) -> Details:
     return network._details  # noqa: SLF001
 
 
-def edges_by_id(network: Network) -> dict[Any, list[int]]:
+def edges_by_id(network: Network, ids: Texts | None = None) -> dict[Any, list[int]]:
     """Empty if the network has no ids. Several edges can share one, as the pieces of a way do."""
     edges = defaultdict(list)
-    for edge, own in enumerate(network.ids or ()):
+    for edge, own in enumerate((network.ids or ()) if ids is None else ids.at(list(range(network.n_edges)))):
         edges[plain_id(own)].append(edge)
     return dict(edges)
+
+
+def is_first_reading(network: Network) -> bool:
+    return details(network).as_of == FIRST_READING
 
 
 def is_stated_geographic(network: Network) -> bool:

@@ -3,9 +3,8 @@
 import copy
 import inspect
 import math
-from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from functools import cached_property, partial, reduce
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,32 +14,18 @@ from gpuint.common import checks
 from gpuint.common.arrays import Bools, Floats, Ints, frozen
 from gpuint.common.errors import InputError
 from gpuint.model.candidates import KINDS, Candidates
-from gpuint.model.evaders import Evader, FixedChain, LeastRisk
+from gpuint.model.evaders import Evader, FixedChain, made_again, trip_of
 from gpuint.model.identity import Immutable, digest
+from gpuint.model.legs import Legs, legs_of
+from gpuint.model.line_graph import line_graph
 from gpuint.model.network import Network, edge_values, network_fingerprint, topology
-from gpuint.model.places import Near, Snapper
 from gpuint.model.protection import edges_where, nodes_within
-from gpuint.model.turns import Turns, line_graph, turns_on
+from gpuint.model.trips import IndexedEvader, indexed, placed
+from gpuint.model.turns import Turns, turns_on
 
 OBJECTIVES = ("cost", "capture")
 _PRICES = (1e-280, 1e300)
 """Within these, a gain over a price and a sum of prices stay finite."""
-_ALL_ONE_WAY = (
-    ". Every edge is one-way: if all roads run both ways add --undirected (directed=False), and if a column says "
-    "which do, name it with --direction-column (direction=)."
-)
-_REACHABLE_BITS = 1 << 27
-"""A trip table is checked when it is read and for each ``lam``, so a network remembers 16 MB of such searches."""
-
-
-class IndexedEvader(NamedTuple):
-    """An evader in node numbers, with its weight normalised."""
-
-    evader: Evader
-    sources: Ints
-    shares: Floats
-    target: int
-    weight: float
 
 
 class Problem(Immutable):
@@ -81,7 +66,9 @@ class Problem(Immutable):
         if not isinstance(turns, Turns | None):
             raise InputError(f"Expected Turns, such as Turns(u_turn=math.inf), not {type(turns).__name__}.")
         self.network, self.turns = network, turns_on(network, turns)
-        self.evaders = _snapped(network, tuple(evaders) if isinstance(evaders, Iterable) else (evaders,), self.turns)
+        self._given = tuple(evaders) if isinstance(evaders, Iterable) else (evaders,)
+        self._lams: tuple[dict[float, float], ...] = ()  # what ``with_lam`` has done to those since
+        self.evaders = placed(network, self._given, self.turns)
         self.objective = checks.one_of(objective, "objective", OBJECTIVES)
         self.interdict = checks.one_of(interdict, "kind of candidate", KINDS)
         self._candidates = Candidates(network, interdict)
@@ -96,9 +83,9 @@ class Problem(Immutable):
         self.protect_connectors = bool(protect_connectors)
         self._listed = frozen(self._protection(protected))
         self.protect_where, self.standoff = copy.copy(protect_where), standoff
-        self._indexed = _indexed(network, self.evaders, self.turns)
-        self.protected = frozen(reduce(np.logical_or, self._protected_by_rules(), self._listed))
+        self._indexed, self._stops = indexed(network, self.evaders, self.turns)
         self._derived: dict[str, Any] = {}
+        self.protected = frozen(reduce(np.logical_or, self._protected_by_rules(), self._listed))
         given = {"penalty": penalty, "detection": detection, "price": price, "protected": protected}
         self._defaulted = [name for name, value in given.items() if value is None]
 
@@ -128,25 +115,31 @@ class Problem(Immutable):
                 arguments[name] = arguments[name][0]
         arguments["protected"] = self._listed if self._listed.any() else ()
         arguments.update(dict.fromkeys(self._defaulted), **changes)
-        return Problem(**arguments)
+        result = Problem(**arguments)
+        if "evaders" not in changes:
+            vars(result).update(_given=self._given, _lams=self._lams)
+        return result
 
     def with_lam(self, lam: float | Iterable[float] | Mapping[float, float]) -> "Problem":
         """A copy in which every evader that has a ``lam`` has this one.
 
         Given several, or a mapping from each to its weight, the objective is the weighted mean over them.
         """
+        return self._with_lams(weighted(lam, "lam"))
 
+    def _with_lams(self, weights: dict[float, float]) -> "Problem":
         def changed(old: Evader, lam: float, weight: float) -> Evader:
             if isinstance(old.model, FixedChain) and weight == 1:
                 return old
             model = old.model if isinstance(old.model, FixedChain) else type(old.model)(lam)
-            return Evader(old.sources, old.target, model, old.weight * weight, old.reactive)
+            return Evader(*trip_of(old), model, old.weight * weight, old.reactive)
 
-        weights = weighted(lam, "lam")
-        return self.replace(evaders=[changed(old, *each) for old in self.evaders for each in weights.items()])
+        result = self.replace(evaders=[changed(old, *each) for old in self.evaders for each in weights.items()])
+        vars(result).update(_given=self._given, _lams=(*self._lams, weights))
+        return result
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_derived": {}}
+        return vars(self) | {"_derived": {}, "_given": self.evaders, "_lams": ()}
 
     def __repr__(self) -> str:
         return f"<Problem: {self.objective} of {len(self.evaders)} evaders, {self.n_candidates} {self.interdict}>"
@@ -189,13 +182,14 @@ class Problem(Immutable):
         if self.protect_where is not None:
             yield self._candidates.highest(edges_where(self.network, self.protect_where), 0.0) > 0
         if self.standoff is not None:
-            cost, shape = checks.number(self.standoff, "The standoff"), topology(self.network)
-            near = nodes_within(self.network, cost, *trip_ends(self))
-            yield (
-                near
-                if self.interdict == "nodes"
-                else self._candidates.highest(near[shape.tail] | near[shape.head], 0.0) > 0
-            )
+            legs = legs_in(self)
+            near = nodes_within(legs, checks.number(self.standoff, "The standoff"), *trip_ends(self))
+            if self.interdict == "nodes":
+                yield near[: legs.junctions]
+            else:
+                touching = near[topology(self.network).tail] | near[topology(self.network).head]
+                touching[[way.edge for stop in legs.stops for way in stop.point.passages]] = True
+                yield self._candidates.highest(touching, 0.0) > 0
 
     def _protection(self, protected: Iterable[int] | None) -> Bools:
         mask = np.zeros(self.n_candidates, bool)
@@ -252,9 +246,37 @@ def derived(problem: Problem) -> dict[str, Any]:
 
 
 def trip_ends(problem: Problem) -> tuple[Ints, Ints]:
-    """The nodes that are sources and those that are targets, each once and in ascending order."""
+    """The nodes of its legs that are sources and those that are targets, each once and in ascending order."""
     evaders = indexed_evaders(problem)
     return np.unique(np.concatenate([each.sources for each in evaders])), np.unique([each.target for each in evaders])
+
+
+class Located(NamedTuple):
+    nodes: Ints  # for a point on a road, the nearer junction
+    xy: Floats
+
+
+def located_ends(problem: Problem, xy: Floats, scale: Floats | float = 1.0) -> tuple[Located, Located]:
+    """The sources and the targets, given where the nodes are drawn: at their coordinates times ``scale``."""
+    points = [stop.point for stop in legs_in(problem).stops]
+    nodes = np.append(np.arange(len(xy)), np.array([point.ends[0] for point in points], np.int64))
+    xy = np.concatenate([xy, np.reshape([point.xy for point in points], (-1, 2)) * scale])
+    sources, targets = trip_ends(problem)
+    return Located(nodes[sources], xy[sources]), Located(nodes[targets], xy[targets])
+
+
+def legs_in(problem: Problem) -> Legs:
+    memory = derived(problem)
+    if "legs" not in memory:
+        memory["legs"] = legs_of(problem.network, problem._stops)  # noqa: SLF001
+    return memory["legs"]
+
+
+def posed_on(problem: Problem, network: Network) -> Problem:
+    """The problem that the same calls would have made from another reading of its network."""
+    own = None if problem.turns is turns_on(problem.network, None) else problem.turns
+    result = problem.replace(network=network, evaders=made_again(problem._given, network), turns=own)  # noqa: SLF001
+    return reduce(Problem._with_lams, problem._lams, result)  # noqa: SLF001
 
 
 def candidates_of(problem: Problem) -> Candidates:
@@ -288,96 +310,6 @@ def fingerprint_with_lam(problem: Problem, lam: float | None) -> str:
             model.probabilities if isinstance(model, FixedChain) else model.lam if lam is None else lam,
         ]
         parts += [evader.reactive, *numbers]
+    parts += [way for stop in problem._stops for way in (stop.is_target, *map(tuple, stop.point.passages))]  # noqa: SLF001
     parts += [] if problem.turns is None else ["turns", line_graph(problem.network, problem.turns).fingerprint]
     return digest(network_fingerprint(problem.network), *parts)
-
-
-def _snapped(network: Network, evaders: tuple[Evader, ...], turns: Turns | None) -> tuple[Evader, ...]:
-    """With a node in place of each position."""
-    snapper, labels = Snapper(network), topology(network).labels
-
-    def snapped(old: Evader) -> Evader:
-        if not isinstance(old, Evader) or not any(
-            issubclass(kind, Near) for kind in set(map(type, (old.target, *old.sources)))
-        ):
-            return old
-        *places, end = (each if isinstance(each, Near) else labels.index(each) for each in (*old.sources, old.target))
-        reaching = partial(can_reach, network, by_risk=isinstance(old.model, LeastRisk), turns=turns)
-        (nodes, target), shares = snapper.trip(places, end, reaching), defaultdict[Any, float](float)
-        for (place, share), node in zip(old.sources.items(), nodes, strict=True):
-            if node is None or node == target:
-                problem = (
-                    "have no route between them, nor have any nodes near them" if node is None else "are the same node"
-                )
-                raise InputError(f"The source at {place} and the target at {old.target} {problem}. Move one of them.")
-            shares[labels[node]] += share
-        return Evader(shares, labels[target], old.model, old.weight, old.reactive)
-
-    result = tuple(map(snapped, evaders))
-    snapper.report()
-    return result
-
-
-def _indexed(network: Network, evaders: tuple[Evader, ...], turns: Turns | None) -> tuple[IndexedEvader, ...]:
-    if not evaders or not all(isinstance(evader, Evader) for evader in evaders):
-        raise InputError("A problem needs a list of one or more Evader objects.")
-    total = sum(evader.weight for evader in evaders)
-    if not 0 < total < math.inf:
-        raise InputError("The evaders' weights must have a finite sum above 0.")
-    indexed = []
-    for evader in evaders:
-        target = topology(network).labels.index(evader.target, "target")
-        listed = topology(network).labels.indices(list(evader.sources), "source")
-        sources, position = np.unique(listed, return_inverse=True)
-        shares = np.bincount(position, list(evader.sources.values()))
-        _check_route(network, evader, sources, target)
-        if turns is not None:
-            _check_turns(network, evader, sources, target, turns)
-        if evader.weight > 0:
-            indexed.append(
-                IndexedEvader(evader, sources[shares > 0], shares[shares > 0], target, evader.weight / total)
-            )
-    return tuple(indexed)
-
-
-def can_reach(network: Network, target: int, *, by_risk: bool = False, turns: Turns | None = None) -> Bools:
-    """The nodes from which an evader can get to ``target`` before any interdiction."""
-    if turns is not None and line_graph(network, turns).can_cut_off:
-        return line_graph(network, turns).reaching(target, by_risk)
-    arcs, known = topology(network).arcs, topology(network).derived.setdefault("reachable", {})
-    if (target, by_risk) in known:
-        return np.unpackbits(known[target, by_risk], count=arcs.nodes).view(bool)
-    allowed = arcs.permitted(target) if by_risk or arcs.zone.any() else None
-    found = arcs.reaching(
-        target, allowed & (network.evasion[arcs.edge] > 0) if by_risk and allowed is not None else allowed
-    )
-    if (len(known) + 1) * arcs.nodes <= _REACHABLE_BITS:
-        known[target, by_risk] = np.packbits(found)
-    return found
-
-
-def _check_route(network: Network, evader: Evader, sources: Ints, target: int) -> None:
-    if target in sources:
-        raise InputError(f"The source {evader.target!r} is also its evader's target. Remove it from the sources.")
-    stuck = sources[~can_reach(network, target, by_risk=isinstance(evader.model, LeastRisk))[sources]]
-    if len(stuck):
-        source = topology(network).labels[stuck[0]]
-        raise InputError(
-            f"The source {source!r} cannot reach the target {evader.target!r}. Choose another, or "
-            "check for closed edges, zones and one-way edges" + ("." if network.two_way.any() else _ALL_ONE_WAY)
-        )
-    if isinstance(evader.model, FixedChain):
-        shape = evader.model.probabilities.shape
-        if shape[0] != network.n_edges or (len(shape) == 2 and not network.two_way.any()):
-            raise InputError(f"FixedChain has shape {shape}. Give one number for each of {network.n_edges} edges.")
-
-
-def _check_turns(network: Network, evader: Evader, sources: Ints, target: int, turns: Turns) -> None:
-    if isinstance(evader.model, FixedChain):
-        raise InputError("A FixedChain has one probability for each edge, so it cannot heed turns. Leave them out.")
-    stuck = sources[~can_reach(network, target, by_risk=isinstance(evader.model, LeastRisk), turns=turns)[sources]]
-    if len(stuck):
-        raise InputError(
-            f"Forbidden turns cut the source {topology(network).labels[stuck[0]]!r} off from the target "
-            f"{evader.target!r}. Give a turn on its way, or U-turns, a finite cost; or choose another source."
-        )

@@ -10,7 +10,8 @@ from scipy.sparse import csgraph, csr_array
 from gpuint.common.arrays import Bools, Ints
 from gpuint.common.errors import InputError, warn
 from gpuint.model.labels import plain_id
-from gpuint.model.network import Network, details, topology
+from gpuint.model.legs import Legs
+from gpuint.model.network import Network, details
 
 _SHORTENED = 10
 """The length to which a shapefile cuts the names of columns."""
@@ -58,10 +59,9 @@ def edges_where(network: Network, rules: Mapping[str, Any]) -> Bools:
     return mask
 
 
-def nodes_within(network: Network, cost: float, sources: Ints, targets: Ints) -> Bools:
+def nodes_within(legs: Legs, cost: float, sources: Ints, targets: Ints) -> Bools:
     """Those that a source reaches for that cost, or that reach a target for it. No path passes through a zone."""
-    shape, near = topology(network), np.zeros(network.n_nodes, bool)
-    arcs, length = shape.arcs, shape.by_arc(shape.cost, shape.reverse_cost)
+    arcs, length, near = legs.arcs, legs.costs(), np.zeros(legs.arcs.nodes, bool)
     backward = arcs.in_ptr, arcs.in_tail, arcs.head[arcs.in_arc], length[arcs.in_arc]
     for roots, (ptr, far, own, step) in ((sources, (arcs.out_ptr, arcs.head, arcs.tail, length)), (targets, backward)):
         barred = arcs.zone.copy()

@@ -24,19 +24,21 @@ class Shapes(NamedTuple):
     def sizes(self) -> Ints:
         return np.diff(self.ptr)
 
-    def ends(self) -> Floats:
+    def ends(self, rows: Ints | slice = slice(None)) -> Floats:
         """[shapes, 2, 2] the first and the last point; NaN for an empty shape."""
+        first, stop = self.ptr[:-1][rows], self.ptr[1:][rows]
         if not len(self.xy):
-            return np.full((len(self.sizes), 2, 2), np.nan)
-        ends = self.xy.take(np.column_stack([self.ptr[:-1], self.ptr[1:] - 1]), axis=0, mode="clip")
-        ends[self.sizes == 0] = np.nan
+            return np.full((len(first), 2, 2), np.nan)
+        ends = self.xy.take(np.column_stack([first, stop - 1]), axis=0, mode="clip")
+        ends[first == stop] = np.nan
         return ends
 
     def take(self, rows: Ints, backwards: Bools | None = None) -> "Shapes":
         which, points = expand(self.ptr[rows], self.ptr[rows + 1])
         turned = np.zeros(len(points), bool) if backwards is None else backwards[which]
         points = np.where(turned, (self.ptr[rows] + self.ptr[rows + 1] - 1)[which] - points, points)
-        return Shapes(pointers(self.sizes[rows]), self.xy[points], np.append(self.starts, True)[points + turned])
+        starts = self.starts.take(points + turned, mode="wrap")  # a part starts after the last point as at the first
+        return Shapes(pointers(self.ptr[rows + 1] - self.ptr[rows]), self.xy[points], starts)
 
     def parts(self) -> tuple["Shapes", Ints]:
         """Each part as a shape of its own, and the shape that it came from."""

@@ -101,7 +101,7 @@ class CompiledPlanSolver(PlanSolver):
         if known is not None:
             result.dist[:], tails = known.dist, np.unique(arcs.tail[np.flatnonzero(hit != known.hit) % len(arcs)])
         seen, changed = np.broadcast_to(batch.seen_length(hit), by_arc), -1 if known is None else len(tails)
-        start = kernels.Start(seen, arcs.zone, arcs.arrivals, tails, changed, batch.fixed is not None)
+        start = kernels.Start(seen, arcs.zone, arcs.barred_ptr, arcs.barred, tails, changed, batch.fixed is not None)
         kernels.route(self.graph, self._adjacency, batch.rule, start, Search.empty(arcs, inside=True), result)
         return result
 

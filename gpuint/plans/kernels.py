@@ -20,7 +20,8 @@ class Start(NamedTuple):
 
     seen: Floats  # [evaders, arcs] the lengths, wherever the evader is bound
     zone: Bools  # [nodes]
-    arrivals: Ints  # [nodes] see Arcs
+    barred_ptr: Ints  # [nodes + 1] see Arcs
+    barred: Ints
     tails: Ints  # [changed] of the arcs whose length differs from that behind the known distances
     changed: int  # -1 if none are known
     fixed: bool  # the chain is given
@@ -73,8 +74,8 @@ def route(graph: Graph, back: Adjacency, rule: Rule, start: Start, room: Search,
         for arc in range(graph.arcs):
             barred = (tail[arc] == target) | (start.zone[head[arc]] & (head[arc] != target))
             length[arc] = np.inf if barred else start.seen[e][arc]
-        for k in range(back.in_ptr[target + 1], back.in_ptr[target + 1 + start.arrivals[target]]):
-            length[back.in_arc[k]] = np.inf
+        for k in range(start.barred_ptr[target], start.barred_ptr[target + 1]):
+            length[start.barred[k]] = np.inf
         tails, changed = start.tails, start.changed
         if changed < 0:
             fill(dist, graph.nodes, np.inf)

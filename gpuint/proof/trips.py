@@ -12,7 +12,7 @@ from gpuint.chain.batch import Batch
 from gpuint.chain.routing import route
 from gpuint.common.arrays import Bools, Floats, Ints, expand, group, pointers
 from gpuint.model.evaders import LeastRisk
-from gpuint.model.problem import IndexedEvader
+from gpuint.model.trips import IndexedEvader
 
 _TIED_ROUTES = 2_000
 """Evaders that do not react may have so many more routes than sources: enough for ties, and too few for straying."""

@@ -11,7 +11,7 @@ from gpuint.analysis.rank import Merits, merits
 from gpuint.common.arrays import Ints
 from gpuint.io.networks import converters
 from gpuint.model.geography import edge_texts
-from gpuint.model.problem import Problem, trip_ends
+from gpuint.model.problem import Problem, located_ends
 from gpuint.report import layers
 from gpuint.report.layers import Layer
 from gpuint.report.traffic import Traffic
@@ -53,9 +53,10 @@ def _roads(problem: Problem, traffic: Traffic, edges: Ints) -> Layer:
 
 
 def _places(problem: Problem) -> Layer:
-    sources, targets = trip_ends(problem)
-    roles = np.array(["source"] * len(sources) + ["target"] * len(targets))
-    return layers.of_nodes(problem.network, np.append(sources, targets), {"role": roles}, {})
+    sources, targets = located_ends(problem, np.asarray(problem.network.coordinates))
+    roles = np.array(["source"] * len(sources.nodes) + ["target"] * len(targets.nodes))
+    nodes, xy = map(np.concatenate, zip(sources, targets, strict=True))
+    return layers.of_nodes(problem.network, nodes, {"role": roles}, {}, xy)
 
 
 def _mark(result: Result) -> dict[str, Any]:

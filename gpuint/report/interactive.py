@@ -15,7 +15,7 @@ from gpuint.common.extras import optional
 from gpuint.model import crs
 from gpuint.model.geography import earth_crs, edge_shapes, edge_texts
 from gpuint.model.network import Network, provenance, topology
-from gpuint.model.problem import Problem, candidates_of, trip_ends
+from gpuint.model.problem import Problem, candidates_of, located_ends
 from gpuint.report import words
 from gpuint.report.traffic import Traffic, solver_for
 from gpuint.solver.engine import problem_size
@@ -156,7 +156,7 @@ def _data(problem: Problem, result: Result) -> dict[str, Any]:
     network, solver = problem.network, solver_for(problem, result)
     traffic = Traffic.of(problem, result, solver)
     edges, xy = _shown(network, traffic), np.asarray(network.coordinates)
-    sources, targets = (list(filter(None, _points(network, xy[nodes]))) for nodes in trip_ends(problem))
+    sources, targets = (list(filter(None, _points(network, ends.xy))) for ends in located_ends(problem, xy))
     note = f"Only {len(edges):,} of {network.n_edges:,} edges are shown: those at and near the traffic."
     return (
         _roads(problem, traffic, edges)

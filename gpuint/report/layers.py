@@ -50,14 +50,15 @@ def of_edges(network: Network, edges: Ints, first: Columns, last: Columns) -> La
     return Layer(edge_shapes(network, edges), first | own | texts | last, False)
 
 
-def of_nodes(network: Network, nodes: Ints, first: Columns, last: Columns) -> Layer:
-    xy: Any = network.coordinates
-    own, placed = {"node": network.nodes[nodes]}, ~np.isnan(xy[nodes, 0])
+def of_nodes(network: Network, nodes: Ints, first: Columns, last: Columns, xy: Floats | None = None) -> Layer:
+    """They are drawn at ``xy``, if that is given."""
+    xy = np.asarray(network.coordinates)[nodes] if xy is None else xy
+    own, placed = {"node": network.nodes[nodes]}, ~np.isnan(xy[:, 0])
     if details(network).names is not None:
         own["name"] = np.array(
             [each["name"] for each in Candidates(network, "nodes").described(nodes.tolist())], object
         )
-    return Layer(Shapes.of_lines(placed.astype(int), xy[nodes[placed]]), first | own | last, True)
+    return Layer(Shapes.of_lines(placed.astype(int), xy[placed]), first | own | last, True)
 
 
 def _warn_of_gaps(network: Network, layers: list[Layer], path: files.FilePath) -> None:

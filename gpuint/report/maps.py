@@ -13,7 +13,7 @@ from matplotlib.patheffects import withStroke
 from gpuint.common.arrays import Floats, Ints
 from gpuint.model.geography import edge_shapes
 from gpuint.model.network import details, topology
-from gpuint.model.problem import Problem, indexed_evaders
+from gpuint.model.problem import Problem, located_ends
 from gpuint.model.shapes import Shapes
 from gpuint.report.layout import positions, stretch
 from gpuint.report.traffic import Traffic
@@ -36,21 +36,19 @@ class Map:
     """Both panels share one view and one scale, so that they can be compared."""
 
     def __init__(self, problem: Problem, traffic: Traffic) -> None:
-        network, evaders = problem.network, indexed_evaders(problem)
+        network = problem.network
         self._network, self._traffic, self._nodes = network, traffic, problem.interdict == "nodes"
         self._xy = positions(network)
         self._lines: Any = np.stack([self._xy[topology(network).tail], self._xy[topology(network).head]], axis=1)
-        self._sources = np.unique(np.concatenate([evader.sources for evader in evaders]))
-        self._targets = np.unique([evader.target for evader in evaders])
+        sources, targets = located_ends(problem, self._xy, stretch(network))
+        self._sources, self._targets, self._ends = sources.xy, targets.xy, [*targets.nodes, *sources.nodes]
         busiest = np.maximum(traffic.traffic_before, traffic.traffic_after)
         self.scale = PowerNorm(0.5, 0, float(busiest.max()) or 1.0)
         self._small = network.n_nodes <= _NAMED_UP_TO
         focus = self._xy
         if network.n_edges > 2_000:  # on a large network, show only where something happens
             active = (busiest > 0.01 * busiest.max()) | (traffic.step > 0)
-            focus = np.concatenate(
-                [self._lines[active].reshape(-1, 2), self._xy[self._sources], self._xy[self._targets]]
-            )
+            focus = np.concatenate([self._lines[active].reshape(-1, 2), self._sources, self._targets])
         focus = self._xy if np.isnan(focus).all() else focus
         low, high = np.nanmin(focus, axis=0), np.nanmax(focus, axis=0)
         self._centre, self._reach = (low + high) / 2, 0.56 * (float((high - low).max()) or 1.0)
@@ -121,12 +119,12 @@ class Map:
             axes.scatter(*self._xy.T, s=10, c="0.45", zorder=4)
         if self._small and not details(self._network).made_up_nodes:
             self._name_nodes(axes)
-        axes.scatter(*self._xy[self._sources].T, s=size, c=SOURCE, zorder=5, **common)
-        axes.scatter(*self._xy[self._targets].T, s=3.5 * size, c=TARGET, marker="*", zorder=5, **common)
+        axes.scatter(*self._sources.T, s=size, c=SOURCE, zorder=5, **common)
+        axes.scatter(*self._targets.T, s=3.5 * size, c=TARGET, marker="*", zorder=5, **common)
 
     def _name_nodes(self, axes: Any) -> None:
         """Sources and targets are named first. Other names are left out where they would hide a name or a node."""
-        ends, unit = [*self._targets, *self._sources], self._xy / self._reach
+        ends, unit = self._ends, self._xy / self._reach
         style = {
             "size": 8,
             "ha": "center",
@@ -150,7 +148,7 @@ class Map:
         spiral = (
             gap * (1.1 + 0.03 * turn)[:, None] * np.column_stack([np.cos(2.4 * turn + 0.3), np.sin(2.4 * turn + 0.3)])
         )
-        nodes = self._xy if self._small else self._xy[np.concatenate([self._sources[:40], self._targets[:40]])]
+        nodes = np.concatenate([self._sources[:40], self._targets[:40], self._xy[: None if self._small else 0]])
         taken = np.nan_to_num(np.concatenate([spots, nodes]), nan=np.inf)
         for number, spot in enumerate(spots, 1):
             if np.isnan(spot).any():

@@ -13,8 +13,9 @@ import numpy as np
 
 from gpuint.chain.batch import kind_of
 from gpuint.common.arrays import Floats
-from gpuint.model.problem import IndexedEvader, Problem
+from gpuint.model.problem import Problem
 from gpuint.model.state_space import state_space
+from gpuint.model.trips import IndexedEvader
 
 Sums = tuple[Floats, ...]
 

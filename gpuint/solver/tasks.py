@@ -140,19 +140,20 @@ def least_cost(job: Job) -> Sums:
 
 
 def candidate_betweenness(job: Job) -> Sums:
-    return _betweenness(job, job.batch.data.candidates.owner, job.batch.data.candidates.count)
+    data = job.batch.data
+    return _betweenness(job, data.candidates.owner, data.candidates.count, data.spared)
 
 
 def edge_betweenness(job: Job) -> Sums:
-    return _betweenness(job, job.batch.arcs.edge, job.batch.data.problem.network.n_edges)
+    return _betweenness(job, job.batch.arcs.edge, job.batch.data.problem.network.n_edges, ())
 
 
-def _betweenness(job: Job, owner: Ints, count: int) -> Sums:
+def _betweenness(job: Job, owner: Ints, count: int, spared: Ints | tuple[()]) -> Sums:
     """Only the arcs on least-cost paths are touched."""
     with job.paths() as paths:
         evader, arc, share = paths.betweenness(job.batch.data.arcs_of(job.task.plan))
     rows = np.zeros(len(job.batch) * count)
-    np.add.at(rows, evader * count + owner[arc], job.batch.weight[evader] * share)
+    np.add.at(rows, evader * count + owner[arc], job.batch.weight[evader] * share * ~np.isin(arc, spared))
     return (pairwise_sum(rows.reshape(-1, count)),)
 
 

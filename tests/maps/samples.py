@@ -6,6 +6,7 @@ import gpuint
 from tests.support import INF, ROOT
 
 UTM, CORNER = "EPSG:32619", np.array([322_000.0, 4_698_000.0])
+BLOCK = 111.195  # a thousandth of a degree, in metres
 TOWN = ROOT / "examples" / "town.geojson"
 TRIP = ["--source-near", "-29.820,45.130", "--target-near", "-29.800,45.113", "--u-turn", "inf", "--penalty", 600]
 
@@ -30,6 +31,11 @@ def near(x, y):
     import pyproj
 
     return gpuint.Near(*pyproj.Transformer.from_crs(UTM, 4326, always_xy=True).transform(*(CORNER + np.array([x, y]))))
+
+
+def at(north, east):
+    """On the grid of ``osm``."""
+    return gpuint.Near(east / 1000, north / 1000)
 
 
 def least_cost(network, source, target, **options):

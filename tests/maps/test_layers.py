@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpuint
-from gpuint.io.layers import junctions
+from gpuint.io.layers import cutting, junctions
 from gpuint.io.layers.geometry import Geometry, lengths
 from gpuint.model.shapes import Shapes
 from tests.maps.samples import TOWN, UTM, frame, least_cost, near
@@ -125,9 +125,9 @@ def test_joining_agrees_with_comparing_all_ends(lines, tolerance):
 def test_splitting_keeps_every_length_and_joins_what_touches(lines):
     import shapely
 
-    pieces, owner = junctions.split(as_shapes(lines), np.ones(2), 0.01)
+    pieces, owner, _ = cutting.split(as_shapes(lines), np.ones(2), 0.01, None)
     assert np.bincount(owner, lengths(pieces, None)) == pytest.approx(lengths(as_shapes(lines), None))
-    tail, head, xy = junctions.join(pieces, np.ones(2), 0.01)
+    tail, head, xy, _ = junctions.join(pieces, np.ones(2), 0.01)
     for (a, one), (b, other) in itertools.permutations(enumerate(lines), 2):
         if set(one) & set(other) or shapely.LineString(other).distance(shapely.Point(one[0])) < 1e-9:
             assert {*tail[owner == a], *head[owner == a]} & {*tail[owner == b], *head[owner == b]}
@@ -150,7 +150,7 @@ def test_ends_on_middles_are_found_in_a_large_layer():
     lines = [[(x, 3 * y), (x + 2, 3 * y)] for x in range(0, 240, 3) for y in range(80)]
     lines += [[(x + 1, y), (x + 1, y + 1)] for (x, y), _ in lines]
     shapes = as_shapes(lines)
-    assert junctions.share_on_middles(
+    assert cutting.share_on_middles(
         shapes, junctions.join(shapes, np.ones(2), 0.1).xy, np.ones(2), 0.1
     ) == pytest.approx(0.25, abs=0.05)
 

@@ -10,10 +10,8 @@ import pytest
 import gpuint
 from gpuint.io.osm import file as osm_file
 from gpuint.model.geography import edge_texts
-from tests.maps.samples import least_cost, osm
+from tests.maps.samples import BLOCK, least_cost, osm
 from tests.support import data_file, need_module, quietly, run
-
-BLOCK = 111.195  # a thousandth of a degree, in metres
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ def test_positions_snap_to_the_nearest_nodes_that_make_the_trip_possible(caplog)
     [
         ((50, 10), "seem to be swapped: write 10,50"),
         ((10, 51), r"111\.1 km from the nearest node.*lies around 10.02,50.*--snap-within"),
-        ((10, 50.0005, 10), "56 m from the nearest node"),
+        ((10.005, 50.0005, 10), "56 m from the nearest road"),
         ((10, 95), "not on the map"),
         ((10.1, 50), "no route between them"),
         ((10.02, 50), "are the same node"),

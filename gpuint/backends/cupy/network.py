@@ -61,7 +61,9 @@ class Network:
     @lazy
     def _ends(self) -> dict[str, Any]:
         arcs = self.plans.arcs
-        return self.stream.struct(zone=arcs.zone.astype(np.int32), arrivals=arcs.arrivals).fields
+        return self.stream.struct(
+            zone=arcs.zone.astype(np.int32), barred_ptr=arcs.barred_ptr, barred=arcs.barred
+        ).fields
 
     def per_arc(self, values: Floats) -> Any:
         """One of the arrays of ``ArcData``."""

@@ -15,7 +15,8 @@ from gpuint.io.tables import columns
 from gpuint.io.toml import read_toml, tables
 from gpuint.model.evaders import GUIDED_MODELS, Evader, FixedChain, Model
 from gpuint.model.network import Network, topology
-from gpuint.model.places import Near
+from gpuint.model.places import Near, RoadPoint
+from gpuint.model.trips import anchored
 from gpuint.stored.files import FilePath
 
 if TYPE_CHECKING:
@@ -75,12 +76,17 @@ class Sketch(NamedTuple):
             chosen, labels = self._model(network, model, lam), topology(network).labels
             shares: dict[Any, float] = defaultdict(float)
             given = Evader(self.sources, None, chosen).sources
-            named = [label for label in given if not isinstance(label, Near)]
+            named = [label for label in given if not isinstance(label, Near | RoadPoint)]
             own = dict(zip(named, labels.array[labels.indices(named, "source")].tolist(), strict=True))
             for label, share in given.items():
                 shares[own.get(label, label)] += share
-            target = self.target if isinstance(self.target, Near) else labels[labels.index(self.target, "target")]
-            return Evader(shares, target, chosen, self.weight, reactive if self.reactive is None else self.reactive)
+            target = (
+                self.target
+                if isinstance(self.target, Near | RoadPoint)
+                else labels[labels.index(self.target, "target")]
+            )
+            reactive = reactive if self.reactive is None else self.reactive
+            return anchored(network, Evader(shares, target, chosen, self.weight, reactive))
         except InputError as error:
             raise InputError(f"{self.where}: {error}" if self.where else str(error)) from None
 

@@ -1,6 +1,7 @@
-"""Demand as a matrix: an OMX file, or a square table."""
+"""Demand as a matrix: an OMX file, or a table with labels along its top and down its side."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_ZONES = 30_000
 """Such a matrix takes 7 GB. The largest travel models have about a third as many."""
+_CORNERS = ("od", "fromto", "origindestination", "rowlabels")
 _TOTALS = ("total", "totals", "sum", "all", "grandtotal")
 
 
@@ -62,41 +64,61 @@ def read_omx(path: Path, matrix: str | None, lookup: str | None) -> Matrix:
             if not (tables := own(file, "data")):
                 raise InputError(f"{source} holds no matrix under /data, so it is no OMX file. Export it as one.")
             table, lookups = tables[_one_of(list(tables), matrix, source, "matrix")], own(file, "lookup")
-            if table.ndim != 2 or table.shape[0] != table.shape[1]:
-                raise InputError(
-                    f"{source} has a matrix of shape {table.shape}. Give a square one, or a table of trips."
-                )
-            if len(table) > _MOST_ZONES:
-                raise TooLargeError(f"{source} has {len(table):,} zones, and the limit is {_MOST_ZONES:,}. Merge some.")
-            lookups = {name: each for name, each in lookups.items() if each.shape == table.shape[:1]}
-            if lookups or lookup:
-                zones = lookups[_one_of(list(lookups), lookup, source, "lookup")][:].tolist()
-                zones = [
-                    plain_id(each.decode(errors="replace").strip() if isinstance(each, bytes) else each)
-                    for each in zones
-                ]
-            else:
-                zones = list(range(1, len(table) + 1))
+            if table.ndim != 2:
+                raise InputError(f"{source} has a matrix of shape {table.shape}. Give one with rows and columns.")
+            if table.size > _MOST_ZONES**2:
+                zones = max(table.shape)
+                raise TooLargeError(f"{source} has {zones:,} zones, and the limit is {_MOST_ZONES:,}. Merge some.")
+            origins, destinations = (_zones(source, table.shape, axis, lookups, lookup) for axis in (0, 1))
+            if origins is None or destinations is None:
                 notify(f"{source} has no lookup, so its rows and columns are numbered from 1.")
-            return Matrix(zones, zones, np.asarray(table[:], np.float64))
+            rows, width = (list(range(1, size + 1)) for size in table.shape)
+            return Matrix(origins or rows, destinations or width, _flows(source, table))
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"{source} is truncated or damaged ({str(error)[:200]}). Copy or export it again.") from None
 
 
-def square_table(table: "Table") -> Matrix | None:
-    """One with the same labels down its first column and along its top; or of bare numbers, counted from 1."""
-    width, count = len(table.names), len(table)
-    if not 2 <= width <= count + 2:
+def _zones(source: str, shape: tuple[int, int], axis: int, lookups: dict[str, Any], chosen: str | None) -> Any:
+    """The labels along one axis, if the file has any. A lookup's ``DIM`` says that it is for only one."""
+    fit = [
+        name for name, each in lookups.items() if each.shape == (shape[axis],) and each.attrs.get("DIM", axis) == axis
+    ]
+    chosen = None if chosen in lookups and chosen not in fit else chosen
+    if not fit and chosen is None:
+        if shape[0] != shape[1]:
+            raise InputError(f"{source} has a matrix of shape {shape}, and no lookup for each side. Add them.")
         return None
+    zones = lookups[_one_of(fit, chosen, source, "lookup")][:].tolist()
+    return [plain_id(each.decode(errors="replace").strip() if isinstance(each, bytes) else each) for each in zones]
+
+
+def _flows(source: str, table: Any) -> Floats:
+    """What the attribute ``NA`` marks as missing, and NaN, are no trips."""
+    cells, mark = table[:], np.ravel(table.attrs.get("NA", np.nan))[0]
+    flow = np.asarray(cells, np.float64)
+    missing = np.isnan(flow)
+    with suppress(ValueError):  # a mark that is a word is in no cell
+        missing |= cells == (cells.dtype.type(float(mark)) if cells.dtype.kind == "f" else float(mark))
+    if (missing := missing & (flow != 0)).any():
+        notify(f"{source}: {missing.sum():,} cells are marked as missing, and count as no trips.")
+        flow[missing] = 0
+    return flow
+
+
+def labelled_matrix(table: "Table") -> Matrix | None:
+    """One with labels down its first column and along its top; or a square of bare numbers, counted from 1."""
+    width, count = len(table.names), len(table)
     side, skipped = table.texts(0), int(table.headerless)
     top = [table.kept(column).at([0])[0] for column in range(width)] if table.headerless else table.names
     rows = [row for row in range(skipped, count) if key(side[row]) not in _TOTALS]
     kept = [column for column in range(1, width) if key(top[column]) not in _TOTALS]
     origins, destinations = [side[row] for row in rows], [top[column] for column in kept]
-    labels = set(map(plain_id, origins))
-    if len(labels) == len(rows) == len(kept) > 1 and labels == set(map(plain_id, destinations)):
+    down, along = set(map(plain_id, origins)), set(map(plain_id, destinations))
+    alike = down & along or all(map(is_number, destinations)) or not key(top[0]) or key(top[0]) in _CORNERS
+    labelled = (down == along and len(rows) > 1) or (alike and not is_number(top[0]))
+    if labelled and len(down) == len(rows) > 0 and len(along) == len(kept) > 1:
         body = table.rows(rows)
         return Matrix(origins, destinations, np.column_stack([body.numbers(k, 0.0, quietly=True) for k in kept]))
     if table.headerless and width == count > 3 and is_number(side[0]):  # three columns are more likely a list of trips

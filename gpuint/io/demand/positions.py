@@ -28,7 +28,7 @@ def in_columns(table: "Table", side: int) -> tuple[list[Near], list[int]] | None
     pair = next(([keys.index(name) for name in pair] for pair in _PAIRS[side] if set(pair) <= set(keys)), None)
     if pair is None:
         return None
-    x, y = (table.numbers(column) for column in pair)
+    x, y = map(table.degrees if "lat" in keys[pair[1]] else table.numbers, pair)
     for column, values in zip(pair, (x, y), strict=True):
         if (bad := abs(values) == float("inf")).any():
             table.refuse(column, bad, ", which is no position. Correct it.")

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice, pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gpuint.common.errors import InputError, warn
+from gpuint.common.errors import InputError, notify, warn
 from gpuint.common.text import excerpt
 from gpuint.io.input_files import lines, read_bytes, to_utf8
 from gpuint.io.options import ReadOptions
@@ -28,7 +28,9 @@ _FROM, _TO = (
     [name + more for name in names for more in ("", "node", "nodeid")]
     for names in (("from", "source", "u", "tail"), ("to", "target", "v", "head"))
 )
-_NODE_LISTS, _EDGE_LISTS = ("nodesequence", "nodes"), ("linksequence", "edgesequence", "links", "edges")
+_NODE_LISTS = ("nodesequence", "nodes")
+_EDGE_LISTS = ("linksequence", "edgesequence", "links", "edges", "cpath", "opath")
+"""The map matcher fmm writes the whole route as ``cpath``, and a link for each GPS point as ``opath``."""
 _ORDERS = ("sequence", "seq", "step", "order", "seqno", "sequenceno", "position", "pathseq")
 _PLACES = (*_NODES, *_NUMBERS, *_IDS, *_FROM, *_NODE_LISTS, *_EDGE_LISTS)
 
@@ -127,19 +129,26 @@ def _from_table(table: "Table") -> list[Route]:
         for each in (edge, *([node] if node is not None else ends))
         if each is not None
     }
-    routes = []
+    routes, repeats = [], 0
     for name, rows in rows_of.items():
         if twice := [row for before, row in pairwise(rows) if place[before] == place[row]]:
             raise InputError(
                 f"{table.where(twice[0])}: trip {excerpt(name)} has this step twice. Number each step once."
             )
-        own = {each: [texts[row] for row in rows] for each, texts in cells.items()}
+        listed = [[texts[row] for texts in cells.values()] for row in rows]
+        again = [
+            k > 0 and listed[k] == listed[k - 1] and (node is not None or len(ends) == 2) for k in range(len(rows))
+        ]
+        once, repeats = [row for row, same in zip(rows, again, strict=True) if not same], repeats + sum(again)
+        own = {each: [texts[row] for row in once] for each, texts in cells.items()}
         nodes = own[node] if node is not None else _chain(*(own[each] for each in ends)) if len(ends) == 2 else None
         edges = None if edge is None else [text for text in own[edge] if text]
         edges = edges if nodes is None or edges is None or len(edges) == len(nodes) - 1 else None
         routes.append(
             Route(f"{table.source}, trip {excerpt(name)}", nodes, edges, edge is not None and keys[edge] in _IDS)
         )
+    if repeats:
+        notify(f"{table.source}: {repeats:,} rows repeat the one before, as for each GPS point, and count once.")
     return routes
 
 
@@ -159,5 +168,5 @@ def _from_lists(table: "Table", column: int) -> list[Route]:
     for where, cell in zip(table.places(), table.texts(column), strict=True):
         parts = re.split("[;,|]" if re.search("[;,|]", cell) else r"\s+", cell.strip("[]"))
         items = [part.strip().strip("'\"") for part in parts if part.strip()]
-        routes.append(_listed(where, items, name in _EDGE_LISTS)._replace(by_id=name.startswith("link")))
+        routes.append(_listed(where, items, name in _EDGE_LISTS)._replace(by_id=not name.startswith(("node", "edge"))))
     return routes

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from gpuint.common.arrays import Ints
 from gpuint.common.errors import InputError, notify
 from gpuint.io.demand import positions
-from gpuint.io.demand.matrices import read_omx, square_table
+from gpuint.io.demand.matrices import labelled_matrix, read_omx
 from gpuint.io.input_files import first_bytes, read_bytes, to_utf8
 from gpuint.io.networks import tntp
 from gpuint.io.networks.detection import detect
@@ -67,13 +67,13 @@ def read_demand(path: FilePath, options: ReadOptions, matrix: str | None = None,
             notify(f"{source} has no column demand, so each row is one trip.")
         flows = [1.0] * len(table) if column is None else table.numbers(column, 0.0).tolist()
         return Demand(source, list(zip(origins, destinations, flows, strict=True)), table.where, "nodes")
-    if between is None and (square := square_table(table)) is not None:
-        return Demand(source, *square.trips(source), "either")
+    if between is None and (labelled := labelled_matrix(table)) is not None:
+        return Demand(source, *labelled.trips(source), "either")
     if between is None:
         raise InputError(
             f"{source} has no origin and destination columns. {columns.listing(table.names)} If they hold nodes, call "
             "them origin and destination; if they hold zones, o_zone_id and d_zone_id; if positions, origin_lon, "
-            "origin_lat and so on. A matrix needs the same labels along its top and down its side."
+            "origin_lat and so on. A matrix needs labels along its top and down its side."
         )
     roles = zip(("origin", "destination", "demand"), (*kinds[between], _DEMAND), strict=True)
     origin, destination, demand = (columns.require(table.names, source, *each) for each in roles)

@@ -15,16 +15,18 @@ from gpuint.io.demand.evaders import Sketch, build_all
 from gpuint.io.demand.positions import has_positions
 from gpuint.io.demand.trip_tables import Demand, read_demand, zones_of
 from gpuint.io.options import ReadOptions
-from gpuint.model.evaders import Evader, LeastRisk, Model
+from gpuint.model.evaders import Evader, LeastRisk, Model, made_by
 from gpuint.model.labels import plain_id
 from gpuint.model.network import Network, centroids, details, provenance, topology
-from gpuint.model.places import Near, Snapper
-from gpuint.model.problem import can_reach
+from gpuint.model.places import Near, Place, RoadPoint
+from gpuint.model.reach import Reach
+from gpuint.model.snapping import Snapper
+from gpuint.model.trips import label_of
 from gpuint.model.turns import Turns, turns_on
 from gpuint.stored.files import FilePath
 
-Place = tuple[int, ...]
-"""An origin's or a destination's nodes."""
+Places = tuple[Place, ...]
+"""Those of an origin or a destination."""
 
 
 def read_trips(
@@ -45,24 +47,24 @@ def read_trips(
     give the problem's ``turns`` for that too.
     Demand between zones, as in GMNS, is shared equally among their nodes, which the network's node file gives.
     """
-    sketches = trip_sketches(
-        read_demand(path, ReadOptions(), matrix, lookup),
-        network,
-        top,
-        isinstance(model, LeastRisk),
-        turns_on(network, turns),
+    demand = read_demand(path, ReadOptions(as_of=details(network).as_of), matrix, lookup)
+    sketches = trip_sketches(demand, network, top, isinstance(model, LeastRisk), turns_on(network, turns))
+    again = partial(
+        read_trips, path, model=model, top=top, reactive=reactive, turns=turns, matrix=matrix, lookup=lookup
     )
-    return build_all(sketches, network, model, reactive)
+    return made_by(build_all(sketches, network, model, reactive), again)
 
 
-def _node(label: Any, network: Network) -> Place:
+def _node(label: Any, network: Network) -> Places:
+    if isinstance(label, RoadPoint):
+        return (label,)
     # A TNTP zone without links is declared, but is no node of the network.
     linkless = isinstance(label, int) and 0 < label <= provenance(network).get("declared_nodes", 0)
     node = topology(network).labels.find(label) if linkless else network.index(label)
     return () if node is None else (node,)
 
 
-def _zone(label: Any, network: Network, zones: dict[Any, Any]) -> Place:
+def _zone(label: Any, network: Network, zones: dict[Any, Any]) -> Places:
     if plain_id(label) in zones:
         return tuple(zones[plain_id(label)].tolist())
     if zones:
@@ -77,9 +79,9 @@ def _zone(label: Any, network: Network, zones: dict[Any, Any]) -> Place:
     return (node,)
 
 
-def _places(demand: Demand, network: Network) -> dict[Any, Place]:
+def _places(demand: Demand, network: Network) -> dict[Any, Places]:
     zones = zones_of(network) if demand.between == "zones" else details(network).zone_nodes
-    places: dict[Any, Place] = {}
+    places: dict[Any, Places] = {}
     for row, (origin, destination, flow) in enumerate(demand.trips):
         try:
             if not 0 <= flow < math.inf:
@@ -111,7 +113,7 @@ def _settled(demand: Demand, network: Network) -> Demand:
     return demand._replace(between="zones" if by_zone else "nodes")
 
 
-def _snapped(demand: Demand, network: Network, reaching: Callable[[int], Bools]) -> Demand:
+def _snapped(demand: Demand, network: Network, reach_of: Callable[[Place], Reach]) -> Demand:
     """An origin without a route becomes its destination, and so is dropped later."""
     snapper, labels, trips, groups = Snapper(network), topology(network).labels, list(demand.trips), defaultdict(list)
 
@@ -121,47 +123,57 @@ def _snapped(demand: Demand, network: Network, reaching: Callable[[int], Bools])
         except InputError as error:
             raise InputError(f"{demand.where(row)}: {error}") from None
 
+    snapper.look_up(place for *ends, flow in demand.trips if flow for place in ends)
     for row, (origin, destination, flow) in enumerate(demand.trips):
         if flow:
             groups[checked(destination, "target", row)].append((row, checked(origin, "source", row)))
     for destination, origins in groups.items():
-        nodes, target = snapper.trip([origin for _, origin in origins], destination, reaching)
-        for (row, _), node in zip(origins, nodes, strict=True):
-            trips[row] = labels[target if node is None else node], labels[target], trips[row][2]
+        starts, target = snapper.trip([origin for _, origin in origins], destination, reach_of)
+        for (row, _), start in zip(origins, starts, strict=True):
+            trips[row] = label_of(network, target if start is None else start), label_of(network, target), trips[row][2]
     snapper.report()
     return demand._replace(trips=trips)
 
 
 def _share_out(
-    source: str, network: Network, targets: Place, origins: dict[Place, float], reaching: Callable[[int], Bools]
+    source: str, network: Network, targets: Places, origins: dict[Places, float], reach_of: Callable[[Place], Reach]
 ) -> tuple[list[Sketch], float]:
-    """An evader for each node of one destination, and the demand that no pair of nodes can carry."""
-    labels, flow = topology(network).labels, np.array(list(origins.values()))
-    nodes = np.array([node for place in origins for node in place], np.int64)
-    origin = np.repeat(np.arange(len(origins)), list(map(len, origins)))
-    able = [reaching(target)[nodes] & (nodes != target) for target in targets]
+    """An evader for each place of one destination, and the demand that no pair of places can carry."""
+    starts, flow = [place for places in origins for place in places], np.array(list(origins.values()))
+    points = {k: place for k, place in enumerate(starts) if isinstance(place, RoadPoint)}
+    nodes = np.array([0 if k in points else place for k, place in enumerate(starts)] if points else starts, np.int64)
+    names = topology(network).labels.array[nodes].astype(object)
+    names[list(points)] = list(points.values())
+
+    def able_to(target: Place) -> Bools:
+        reach = reach_of(target)
+        able = reach.nodes[nodes] & (nodes != (target if isinstance(target, int) else -1))
+        able[list(points)] = [point != target and reach.admits(point) for point in points.values()]
+        return able
+
+    able, origin = list(map(able_to, targets)), np.repeat(np.arange(len(origins)), list(map(len, origins)))
     pairs = np.bincount(origin, sum(able, np.zeros(len(nodes))), len(origins))
     shares, sketches = (flow / np.maximum(pairs, 1))[origin], []
     for target, own in zip(targets, able, strict=True):
-        if sources := dict(zip(labels.array[nodes[own]].tolist(), shares[own].tolist(), strict=True)):
-            sketches.append(Sketch(source, sources, labels[target], sum(sources.values())))
+        if sources := dict(zip(names[own].tolist(), shares[own].tolist(), strict=True)):
+            sketches.append(Sketch(source, sources, label_of(network, target), sum(sources.values())))
     return sketches, float(flow[pairs == 0].sum())
 
 
 def trip_sketches(
     demand: Demand, network: Network, top: int | None, by_risk: bool, turns: Turns | None
 ) -> list[Sketch]:
-    reaching = partial(can_reach, network, by_risk=by_risk, turns=turns)
+    reach_of = partial(Reach, network, by_risk=by_risk, turns=turns)
     if demand.trips and has_positions(demand.trips[0]):
-        demand = _snapped(demand, network, reaching)
+        demand = _snapped(demand, network, reach_of)
     elif demand.between == "either":
         demand = _settled(demand, network)
     count, places = None if top is None else checks.whole(top, "top", least=1), _places(demand, network)
-    flows: dict[Place, dict[Place, float]] = defaultdict(lambda: defaultdict(float))
+    flows: dict[Places, dict[Places, float]] = defaultdict(lambda: defaultdict(float))
     for origin, destination, flow in demand.trips:
         if flow:
             flows[places[destination]][places[origin]] += flow
-    shared = [_share_out(demand.source, network, targets, origins, reaching) for targets, origins in flows.items()]
+    shared = [_share_out(demand.source, network, targets, origins, reach_of) for targets, origins in flows.items()]
     found, dropped = [sketches for sketches, _ in shared if sketches], sum(lost for _, lost in shared)
     if not found:
         raise InputError(

@@ -1,33 +1,31 @@
-"""Opens the files that hold a layer of lines: GeoPackage, shapefile, GeoJSON, FlatGeobuf and Parquet."""
+"""Opens the files that hold a layer of lines, through GDAL or Arrow."""
 
 import json
-import os
-import shutil
+import re
 import tempfile
 import warnings
-import zipfile
-import zlib
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from gpuint.common.errors import InputError, notify, warn
 from gpuint.common.extras import needed
-from gpuint.io.input_files import check_inflation, first_bytes, read_bytes, to_utf8
+from gpuint.io.input_files import first_bytes, read_bytes, to_utf8, unpacked_start
+from gpuint.io.layers import bundles
+from gpuint.io.layers.bundles import AGAIN
 from gpuint.io.layers.geometry import Geometry
-from gpuint.io.layers.lines import from_table
+from gpuint.io.layers.rows import from_table
 from gpuint.io.options import EdgeList, ReadOptions
 from gpuint.io.tables.arrow_table import ArrowTable
 from gpuint.io.tables.arrow_texts import ArrowTexts, limit_arrow_threads
 from gpuint.io.tables.columns import key
 from gpuint.model.file_details import TakenTexts
+from gpuint.stored.plain_names import inside, plainly_named, suits_gdal
 
-_AGAIN = "Copy or download it again."
 _SIGNS = {"gpkg": b"SQLite format 3", "shapefile": b"\0\0\x27\x0a", "flatgeobuf": b"fgb"}
 """GDAL goes by content, and some of its formats point to other files. So it only gets what starts like this."""
-_IN_ARCHIVES = {".shp": "shapefile", ".gpkg": "gpkg", ".geojson": "geojson"}
-_SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+_WITH_LAYERS = ("gpkg", "gdb", "kml")
 _SHORTENED = 10
 _LONG_NAMES = (
     *("travel_time", "free_flow_time", "from_node_id", "facility_type", "link_type_name"),
@@ -36,91 +34,61 @@ _LONG_NAMES = (
 
 
 def read_layer(kind: str, path: Path, options: ReadOptions) -> EdgeList:
-    source = str(path)
+    source, layer = str(path), options.layer
     if kind == "parquet":
         options.refuse_unless(source, "layers", "layer")
         return _edges(source, *_parquet(path), None, options)
     needed("pyogrio", f"Reading {source}")
-    with tempfile.TemporaryDirectory() as folder:
-        layer = options.layer
-        if first_bytes(path, 2) == b"PK":
-            kind, path, layer = _unpacked(path, Path(folder), layer)
-        if kind == "geojson":
-            path = _plain_json(path, source, Path(folder), options.encoding)
-        elif not first_bytes(path, 16).startswith(_SIGNS[kind]):
-            raise InputError(f"{source} is empty or damaged: it does not start as its format does. {_AGAIN}")
-        elif kind == "shapefile":
-            _check_shapefile(path, source)
-        return _edges(
-            source,
-            *_with_gdal(path.resolve(), source, layer, options.encoding if kind == "shapefile" else None),
-            options,
-        )
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        if kind == "shapefile" and path.is_dir():
+            path, layer = bundles.shapefile_in(path, layer), None
+        elif not path.is_dir() and first_bytes(path, 2) == b"PK":
+            kind, path, layer = bundles.unpacked(path, folder, layer)
+        path = _checked(kind, path, source, folder, options).resolve()
+        settings = {"encoding": options.encoding} if kind == "shapefile" else {}
+        settings |= {"DATE_AS_STRING": "YES"} if kind == "geojson" and options.corrects else {}
+        with inside(folder.resolve(), suits_gdal) as plain:
+            found = _with_gdal(_for_gdal(kind, path, plain), kind, source, layer, settings)
+        return _edges(source, *found, options)
 
 
-def _unpacked(path: Path, folder: Path, layer: str | None) -> tuple[str, Path, str | None]:
-    """The one layer's files, under names of our own."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = {
-                PurePosixPath(each.filename): each for each in archive.infolist() if "__MACOSX" not in each.filename
-            }
-            mains = [name for name in members if name.suffix.lower() in _IN_ARCHIVES]
-            named = [name for name in mains if layer in (name.stem, name.name, str(name), str(name.with_suffix("")))]
-            if not named and len(mains) > 1 and layer is None:
-                named = [name for name in mains if _may_hold_lines(archive, members[name])]
-            if len(chosen := named or mains) != 1:
-                held = ", ".join(repr(str(name.with_suffix(""))) for name in chosen[:40])
-                cure = (
-                    f"Choose one with --layer (layer=): {held}." if mains else "Unpack it, and name the file of roads."
-                )
-                raise InputError(f"{path} holds {len(chosen) or 'no'} shapefiles or other layers. {cure}")
-            main = chosen[0]
-            own = {
-                name.suffix.lower(): each
-                for name, each in members.items()
-                if str(name.with_suffix("")).lower() == str(main.with_suffix("")).lower()
-            }
-            own = {suffix: each for suffix, each in own.items() if suffix in (main.suffix.lower(), *_SIDECARS)}
-            check_inflation(path, path.stat().st_size, sum(each.file_size for each in own.values()))
-            for suffix, member in own.items():
-                with archive.open(member) as packed, open(folder / f"layer{suffix}", "wb") as unpacked:
-                    shutil.copyfileobj(packed, unpacked)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
-        raise InputError(f"{path} is a truncated, damaged or encrypted zip file ({error}). {_AGAIN}") from None
-    return _IN_ARCHIVES[main.suffix.lower()], folder / f"layer{main.suffix.lower()}", None if named else layer
+def _checked(kind: str, path: Path, source: str, folder: Path, options: ReadOptions) -> Path:
+    """The file itself, or a copy in the form that GDAL reads."""
+    if kind == "geojson":
+        return _plain_json(path, source, folder, options.encoding)
+    if kind == "kml":
+        text = read_bytes(path)
+        if not re.match(rb"(\xef\xbb\xbf)?\s*(<[?!][^>]*>\s*)*<(\w+:)?kml[\s>]", text):
+            raise InputError(f"{source} is not KML, which starts with <kml>. Check that it is the right file.")
+        (path := folder / "plain.kml").write_bytes(text)  # alone, so that its links lead nowhere
+    elif not (path.is_dir() if kind == "gdb" else first_bytes(path, 16).startswith(_SIGNS[kind])):
+        raise InputError(f"{source} is empty or damaged: it does not start as its format does. {AGAIN}")
+    return bundles.whole_shapefile(path, source, folder) if kind == "shapefile" else path
 
 
-def _may_hold_lines(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bool:
-    with archive.open(member) as file:
-        return not member.filename.lower().endswith(".shp") or file.read(33)[32:] in (b"\x03", b"\x0d", b"\x17")
+def _for_gdal(kind: str, path: Path, folder: Path) -> str:
+    """GDAL knows a geodatabase by the end of its name."""
+    if kind == "shapefile" and not suits_gdal(str(path)):
+        return str(bundles.linked_shapefile(path, folder))
+    suffix = ".gdb" if kind == "gdb" else f".{kind}"
+    return plainly_named(
+        path, folder / f"named{suffix}", lambda name: suits_gdal(name) and (kind != "gdb" or name.endswith(suffix))
+    )
 
 
 def _plain_json(path: Path, source: str, folder: Path, encoding: str | None) -> Path:
-    start = first_bytes(path, 64)
-    if not start.lstrip().startswith(b"{") or b"\0" in start or encoding:
-        text = to_utf8(read_bytes(path), source, encoding).lstrip()
-        if not text.startswith(b"{"):
-            raise InputError(f"{source} is not GeoJSON, which starts with a brace. Check that it is the right file.")
-        (path := folder / "plain.geojson").write_bytes(text)
+    """A sequence of features, one to a line, becomes a collection."""
+    start, is_sequence = first_bytes(path, 64), not re.search('"FeatureCollection"|"features"', unpacked_start(path))
+    if start.lstrip().startswith(b"{") and b"\0" not in start and not encoding and not is_sequence:
+        return path
+    text = to_utf8(read_bytes(path), source, encoding).replace(b"\x1e", b"").strip()
+    if not text.startswith(b"{"):
+        raise InputError(f"{source} is not GeoJSON, which starts with a brace. Check that it is the right file.")
+    if is_sequence and b'"FeatureCollection"' not in text:
+        text = b'{"type": "FeatureCollection", "features": [%b]}' % re.sub(rb"\}\s*\n\s*\{", b"},\n{", text)
+    (path := folder / "plain.geojson").write_bytes(text)
     return path
-
-
-def _check_shapefile(path: Path, source: str) -> None:
-    """GDAL reads on past a missing or truncated part, and leaves its values empty."""
-    beside = {each.suffix.lower(): each for each in path.parent.iterdir() if each.stem == path.stem}
-    for suffix, holds in ((".dbf", "its columns, such as names and directions"), (".shx", "its index")):
-        if suffix not in beside:
-            raise InputError(
-                f"{source} has no {suffix} file beside it, which holds {holds}. A shapefile is several files with one "
-                "name: copy them all, or export it again."
-            )
-    for suffix, file in ((".shp", path), *((suffix, beside[suffix]) for suffix in _SIDECARS if suffix in beside)):
-        start = first_bytes(file, 28).ljust(28, b"\xff")
-        count, header, record = (int.from_bytes(start[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12)))
-        size = header + count * record if suffix == ".dbf" else 2 * int.from_bytes(start[24:], "big")
-        if suffix in (".shp", ".shx", ".dbf") and os.path.getsize(file) < size:
-            raise InputError(f"{source}: its {suffix} file is truncated. {_AGAIN}")
 
 
 def _chosen_layer(layers: list[list[Any]], source: str, wanted: str | None) -> str:
@@ -140,23 +108,23 @@ def _chosen_layer(layers: list[list[Any]], source: str, wanted: str | None) -> s
 
 
 def _with_gdal(
-    path: Path, source: str, layer: str | None, encoding: str | None
+    path: str, kind: str, source: str, layer: str | None, settings: dict[str, Any]
 ) -> tuple[Any, str | None, Any, str | None]:
     import pyogrio
 
     try:
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
-            if layer is not None or first_bytes(path, 16).startswith(_SIGNS["gpkg"]):  # others would be parsed twice
+            if layer is not None or kind in _WITH_LAYERS:  # others would be parsed twice
                 layer = _chosen_layer(pyogrio.list_layers(path).tolist(), source, layer)
-            meta, table = pyogrio.read_arrow(path, layer=layer, encoding=encoding, return_fids=True)
+            meta, table = pyogrio.read_arrow(path, layer=layer, return_fids=True, **settings)
     except InputError:
         raise
     except (RuntimeError, OSError, ValueError, pa.ArrowException) as error:
-        reason = str(error).replace(str(path), source).split("; It might help")[0][:200].rstrip(".")
-        raise InputError(f"{source} is truncated or damaged ({reason}). {_AGAIN}") from None
+        reason = str(error).replace(path, source).split("; It might help")[0][:200].rstrip(".")
+        raise InputError(f"{source} is truncated or damaged ({reason}). {AGAIN}") from None
     for message in list(dict.fromkeys(str(each.message) for each in said if each.category is RuntimeWarning))[:3]:
-        warn(f"{source}: {message.replace(str(path), source)}")
+        warn(f"{source}: {message.replace(path, source)}")
     shape = meta["geometry_name"] or "wkb_geometry"
     return table, shape if shape in table.column_names else None, meta["crs"], meta["fid_column"] or "OGC_FID"
 
@@ -170,7 +138,7 @@ def _parquet(path: Path) -> tuple[Any, str | None, Any]:
             table = parquet.ParquetFile(file).read()
         geo = json.loads((table.schema.metadata or {}).get(b"geo", "{}"))
     except (OSError, ValueError, pa.ArrowException) as error:
-        raise InputError(f"{path} is truncated or damaged ({str(error)[:200].rstrip('.')}). {_AGAIN}") from None
+        raise InputError(f"{path} is truncated or damaged ({str(error)[:200].rstrip('.')}). {AGAIN}") from None
     if not geo:
         binary = (each.name for each in table.schema if "binary" in str(each.type) or "wkb" in str(each.type))
         return table, next((name for name in binary if key(name).startswith(("geom", "wkb"))), None), None
@@ -181,7 +149,7 @@ def _parquet(path: Path) -> tuple[Any, str | None, Any]:
     return table, geo["primary_column"], json.dumps(system) if isinstance(system, dict) else system
 
 
-def _restored(names: list[str], options: ReadOptions) -> list[str]:
+def restored(names: list[str], options: ReadOptions) -> list[str]:
     """A shapefile cuts names to ten characters, and other files inherit those."""
     chosen = [value for value in options.given().values() if isinstance(value, str)]
     longer = {
@@ -199,7 +167,7 @@ def _edges(source: str, arrow: Any, shape: str | None, system: Any, fid: str | N
         arrow.validate(full=True)
     except pa.ArrowInvalid:
         raise InputError(f"{source} has text that is not UTF-8. Name its --encoding, such as cp1252.") from None
-    names, columns = _restored(arrow.column_names, options), arrow.columns
+    names, columns = restored(arrow.column_names, options), arrow.columns
     numbers, shapes = ArrowTexts(columns[0]) if fid else None, None
     if shape is not None:
         cells = columns[at := len(names) - 1 - arrow.column_names[::-1].index(shape)]

@@ -7,29 +7,60 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gpuint.common.arrays import Floats, pointers
+from gpuint.common.arrays import Bools, Floats, Ints, pointers
 from gpuint.common.errors import InputError, warn
 from gpuint.common.extras import needed, optional
+from gpuint.io.layers import curves
 from gpuint.io.tables.columns import key
 from gpuint.io.tables.table import Table
 from gpuint.model.crs import converted, metres_between
+from gpuint.model.file_details import TakenTexts
 from gpuint.model.shapes import Shapes
 
 _NAMES = ("geometry", "geom", "wkt", "thegeom", "wktgeom", "geomwkt", "geometrywkt", "wktgeometry", "shape", "geomway")
-_WKT, _HEX = r"(?i)(srid=\d+;)?(multi)?linestring|(multi)?(point|polygon)", r"(?i)0[01]([0-9a-f]{2}){20,}$"
+_WKT = rf"(?i)(srid=\d+;)?((multi)?linestring|{curves.WORDS})|(multi)?(point|polygon)"
+_HEX = r"(?i)0[01]([0-9a-f]{2}){20,}$"
 _HEAD = 9
 """Bytes of a line in WKB before its points: the byte order, the type and their number."""
 _NOT_LINES = {0: "points", 4: "points", 3: "polygons", 6: "polygons", 7: "collections of mixed shapes"}
 
 
 class Geometry(NamedTuple):
-    cells: Any  # Arrow's binary for WKB, or a NumPy array of Shapely's objects, or a column of text
+    cells: Any  # Arrow's binary for WKB, or a column of text; once parsed, Shapes or an array of Shapely's objects
     source: str
     crs: Any = None  # as the file states it
 
+    def parsed(self, where: Callable[[int], str]) -> "Geometry":
+        if isinstance(self.cells, Shapes | np.ndarray):
+            return self
+        plain = _plain_lines(self.cells) if isinstance(self.cells, pa.ChunkedArray) else None
+        return self._replace(cells=plain or self._objects(where))
+
+    def rows(self, rows: Ints) -> "Geometry":
+        taken = self.cells.take(rows) if hasattr(self.cells, "take") else TakenTexts(self.cells, rows)
+        return self._replace(cells=taken)
+
+    def not_lines(self) -> tuple[Bools, Bools] | None:
+        """Once parsed: which rows are points and which are polygons, if there are any beside lines."""
+        if isinstance(self.cells, Shapes):
+            return None
+        import shapely
+
+        kind = np.where(shapely.is_empty(self.cells), -1, shapely.get_type_id(self.cells))
+        points, polygons = np.isin(kind, (0, 4)), np.isin(kind, (3, 6))
+        return (points, polygons) if (points | polygons).any() and np.isin(kind, (1, 2, 5)).any() else None
+
+    def heights(self) -> Floats | None:
+        """Once parsed: the Z of each point, if any has one."""
+        if isinstance(self.cells, Shapes):
+            return None
+        import shapely
+
+        return shapely.get_coordinates(self.cells, include_z=True)[:, 2] if shapely.has_z(self.cells).any() else None
+
     def decoded(self, where: Callable[[int], str]) -> Shapes:
-        shapes = _plain_lines(self.cells) if isinstance(self.cells, pa.ChunkedArray) else None
-        shapes = shapes or _lines(self._objects(where), where)
+        cells = self.parsed(where).cells
+        shapes = cells if isinstance(cells, Shapes) else _lines(cells, where)
         if not np.isfinite(shapes.xy).all():
             row = np.searchsorted(shapes.ptr, np.isfinite(shapes.xy).all(axis=1).argmin(), "right") - 1
             raise InputError(f"{where(int(row))}: the line has a coordinate that is no number. Repair or delete it.")
@@ -45,8 +76,6 @@ class Geometry(NamedTuple):
 
     def _objects(self, where: Callable[[int], str]) -> Any:
         shapely, cells = needed("shapely", f"Reading the lines of {self.source}"), self.cells
-        if isinstance(cells, np.ndarray):
-            return cells
         if isinstance(cells, pa.ChunkedArray):
             cells, parse = cells.to_numpy(), shapely.from_wkb
         else:
@@ -54,11 +83,17 @@ class Geometry(NamedTuple):
             cells = np.array([re.sub(r"(?i)^srid=\d+;", "", text) or None for text in texts], object)[rows]
             parse = shapely.from_wkb if re.match(_HEX, next(filter(None, cells), "")) else shapely.from_wkt
         with np.errstate(invalid="ignore"):
-            objects = parse(cells, on_invalid="ignore")
+            try:
+                objects = parse(cells, on_invalid="ignore")
+            except NotImplementedError:
+                objects = np.full(len(cells), None)
+            if shapely.is_missing(objects).any() and (curved := np.array(list(map(curves.is_curved, cells)))).any():
+                objects[~curved] = parse(cells[~curved], on_invalid="ignore")
+                objects[curved] = shapely.from_wkb(curves.as_lines(cells[curved], self.source), on_invalid="ignore")
         for row in np.flatnonzero(shapely.is_missing(objects)).tolist():
             if cells[row]:
                 raise InputError(
-                    f"{where(row)}: the geometry is cut short, a curve or one point. Repair or delete it; "
+                    f"{where(row)}: the geometry is cut short or one point. Repair or delete it; "
                     "a spreadsheet cuts cells at 32,767 characters."
                 )
         return objects
@@ -112,9 +147,13 @@ def in_table(table: Table) -> tuple[int, Geometry] | None:
     return None
 
 
-def lengths(shapes: Shapes, crs: str | None) -> Floats:
-    """In metres on the ellipsoid; without a coordinate system, in the units of the coordinates."""
+def steps(shapes: Shapes, crs: str | None) -> Floats:
+    """From each point to the next, in metres on the ellipsoid; without a system, in the units of the coordinates."""
     if crs is None:
-        return shapes.total(np.hypot(*np.diff(shapes.xy, axis=0).T))
+        return np.hypot(*np.diff(shapes.xy, axis=0).T)
     degrees = converted(shapes.xy, crs)
-    return shapes.total(metres_between(degrees[:-1], degrees[1:], ~shapes.starts[1:]))
+    return metres_between(degrees[:-1], degrees[1:], ~shapes.starts[1:])
+
+
+def lengths(shapes: Shapes, crs: str | None) -> Floats:
+    return shapes.total(steps(shapes, crs))

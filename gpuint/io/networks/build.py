@@ -12,6 +12,7 @@ from gpuint.io.networks.listed_twice import share_with_reverse
 from gpuint.io.networks.zones import listed_zones
 from gpuint.io.options import DIRECTION_OPTIONS, EdgeList, ReadOptions
 from gpuint.model import crs
+from gpuint.model.file_details import READING
 from gpuint.model.labels import Labels, Numbered, as_labels, number_nodes
 from gpuint.model.network import Network, details, place_nodes, provenance, topology
 
@@ -52,6 +53,8 @@ def build(edges: EdgeList, settings: ReadOptions, source: str | None) -> Network
         raise InputError(f"{edges.where(error.edge)}: {error}") from None
     provenance(network).update(edges.provenance | ({"reading": edges.changes} if edges.changes else {}))
     vars(details(network)).update(vars(edges.details))
+    details(network).rows = edges.rows if edges.details.rows is None else edges.details.rows
+    details(network).as_of = settings.as_of or READING
     if settings.crs is not None:
         details(network).crs = crs.checked(settings.crs, source or "The network")
     if edges.xy is not None:

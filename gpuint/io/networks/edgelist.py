@@ -31,7 +31,19 @@ _ENDS = [(tail + more, head + more) for tail, head in _PAIRS for more in ("", "n
 _ENDS += [("node1", "node2"), ("anode", "bnode")]
 _RARE_ENDS = [("fnode", "tnode"), ("fjnctid", "tjnctid")]
 TAILS, HEADS = zip(*_ENDS, strict=True)
-_IDS = ("linkid", "edgeid", "roadid", "segmentid", "id", "osmid", "osmwayid", "linearid", "gid", "objectid", "fid")
+ID_COLUMNS = (
+    "linkid",
+    "edgeid",
+    "roadid",
+    "segmentid",
+    "id",
+    "osmid",
+    "osmwayid",
+    "linearid",
+    "gid",
+    "objectid",
+    "fid",
+)
 _NAMES = ("name", "streetname", "roadname", "street", "fullname", "stname", "fullstname", "linkname", "ref")
 _OSM_IDS = ("osmid", "osmwayid")
 OSM_CREDIT = "\u00a9 OpenStreetMap contributors"
@@ -127,6 +139,8 @@ def to_edges(
         orient(edges, table, free, options, costs)
     elif costs.forward is not None:
         edges.arguments = *labels, table.numbers(costs.forward, cure=CLOSE_IT), evasion
+    if costs.forward is not None:
+        edges.cost_column, edges.details.unit = costs.forward, columns.unit_in(names[costs.forward])
     edges.changes, edges.details.connector = table.changes, _marked(table, free)
     describe(edges, {name: table.kept(k) for k, name in enumerate(free) if name and k not in costs})
     return edges
@@ -137,7 +151,7 @@ def describe(edges: EdgeList, attributes: dict[str, Texts]) -> None:
     known, by_key = edges.details, {key(name): texts for name, texts in attributes.items()}
     known.attributes = attributes
     known.ids, known.names = (
-        next((by_key[name] for name in usual if name in by_key), None) for usual in (_IDS, _NAMES)
+        next((by_key[name] for name in usual if name in by_key), None) for usual in (ID_COLUMNS, _NAMES)
     )
     edges.provenance |= {"credit": OSM_CREDIT} if by_key.keys() & set(_OSM_IDS) else {}
 

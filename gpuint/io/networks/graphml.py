@@ -12,6 +12,7 @@ from defusedxml.ElementTree import iterparse
 from gpuint.common.errors import InputError
 from gpuint.io.input_files import to_utf8
 from gpuint.io.layers.geometry import Geometry
+from gpuint.io.layers.rows import for_mode
 from gpuint.io.networks.converters import locate
 from gpuint.io.networks.edgelist import to_edges
 from gpuint.io.options import EdgeList, ReadOptions
@@ -97,9 +98,12 @@ def parse(data: bytes, source: str, options: ReadOptions) -> EdgeList:
         lambda k: f"edge {k} ({content.ends[0][k]!r} -> {content.ends[1][k]!r})",
         decimal=options.decimal,
     )
+    table, rows = for_mode(table, options)
+    directed, kept = content.directed(), edges if rows is None else rows.tolist()
+    directed = directed if isinstance(directed, bool) else [directed[row] for row in kept]
     points, geographic = locate(content.nodes.items(), content.graphs[0].get("crs"))
     found: dict[str, Any] = {
-        "directed": content.directed() if options.directed is None else options.directed,
+        "directed": directed if options.directed is None else options.directed,
         "coordinates": points,
         "geographic": geographic if options.geographic is None else options.geographic,
     }
@@ -108,5 +112,6 @@ def parse(data: bytes, source: str, options: ReadOptions) -> EdgeList:
     result.details.geometry, result.details.crs = shapes, crs.stated(content.graphs[0].get("crs")) if points else None
     result.aliases = {node: [data[n].strip() for n in _NODE_NAMES if n in data] for node, data in content.nodes.items()}
     if result.details.ids is None and len(set(content.ids.values())) == len(edges):  # NetworkX repeats its keys there
-        result.details.ids = ArrowTexts(trimmed(list(content.ids.values())))
+        result.details.ids = ArrowTexts(trimmed([content.ids[row] for row in kept]))
+    result.rows = rows
     return result

@@ -78,8 +78,8 @@ def read_nodes(path: FilePath, options: ReadOptions) -> NodeFile:
     zones, points = {node: plain_id(zone) for node, zone in column(*_ZONES).items() if zone}, {}
     if not zones or set(keys) & {*known[1], *known[2]}:
         x, y = (columns.require(table.names, source, *each) for each in zip("xy", known[1:], strict=True))
-        xy = zip(*(table.numbers(axis, np.nan, quietly=True).tolist() for axis in (x, y)), strict=True)
-        points = dict(zip(nodes, xy, strict=True))
+        axes = (table.degrees(k, np.nan) if degrees else table.numbers(k, np.nan, quietly=True) for k in (x, y))
+        points = dict(zip(nodes, zip(*(axis.tolist() for axis in axes), strict=True), strict=True))
     centroids = [node for node, text in column("nodetype").items() if "centroid" in text.lower()]
     centroids += [node for node, text in column("iscentroid", "centroid").items() if text.lower() in TRUE]
     return NodeFile(points, degrees, zones, centroids)

@@ -10,7 +10,7 @@ from gpuint.common.errors import GpuintError, GpuintWarning, InputError
 from gpuint.io.input_files import read_bytes, to_utf8
 from gpuint.io.networks import dimacs, tntp
 from gpuint.io.networks.build import build
-from gpuint.io.networks.detection import detect, map_format, start_of
+from gpuint.io.networks.detection import as_on_disk, detect, map_format, start_of
 from gpuint.io.networks.foreign import refuse_foreign
 from gpuint.io.networks.node_files import nodes_by_zone, read_nodes
 from gpuint.io.options import LAYER_FORMATS, EdgeList, ReadOptions
@@ -22,7 +22,8 @@ def read_network(
     path: FilePath, cost: str | float | None = None, *, coordinates: FilePath | None = None, **options: Any
 ) -> Network:
     """Read an edge list (CSV, TSV, white space, xlsx, Parquet), GraphML, DIMACS ``.gr``, TNTP, a GMNS folder, a layer
-    of lines (GeoPackage, shapefile, GeoJSON, GeoParquet) or an OpenStreetMap extract. Text may be gzipped.
+    of lines (GeoPackage, shapefile, GeoJSON, GeoParquet, file geodatabase, KML) or an OpenStreetMap extract. Text may
+    be gzipped.
 
     ``cost`` names a column, or is one number for all edges. ``tail``, ``head``, ``evasion``, ``penalty``,
     ``detection``, ``price``, ``protected``, ``probability``, ``direction`` and ``reverse_cost`` name columns too.
@@ -36,12 +37,16 @@ def read_network(
     ``sheet`` settle what the file leaves open.
 
     Of a map file, ``layer`` picks one and ``crs`` names the coordinate system. Lines without ids for their ends are
-    joined within ``tolerance`` metres, and with ``split`` also where one ends on another. From OpenStreetMap, ``mode``
-    is ``"drive"``, ``"walk"`` or ``"bike"``, and every problem heeds the ``turn_restrictions`` if those are asked for.
+    joined within ``tolerance`` metres, and with ``split`` also where one ends on another. Where a file says who may use
+    a road, ``mode`` keeps those for ``"drive"``, ``"walk"``, ``"bike"`` or ``"all"``. Every problem on an extract heeds
+    its ``turn_restrictions`` if those are asked for.
+
+    ``as_of="0.1.0"`` reads maps, and places positions on them, as that release did, to repeat its numbers.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the name of a file, not {type(path).__name__}.")
     settings = ReadOptions.of(options | {"cost": cost}, "read_network")
+    path = as_on_disk(path)
     kind, edges = _parse(path, settings)
     coordinates = coordinates or edges.node_file
     nodes = None if coordinates is None else read_nodes(coordinates, settings.for_other_files())
@@ -64,7 +69,7 @@ def _parse(path: FilePath, settings: ReadOptions) -> tuple[str, EdgeList]:
         from gpuint.io.osm.network import read_osm
 
         return kind, read_osm(Path(path), settings)
-    settings.refuse_unless(source, "OpenStreetMap tags", "mode", "turn_restrictions")
+    settings.refuse_unless(source, "OpenStreetMap relations", "turn_restrictions")
     if kind in LAYER_FORMATS:
         from gpuint.io.layers.files import read_layer
 
@@ -84,15 +89,17 @@ def _parse_text(kind: str, data: bytes, source: str, settings: ReadOptions) -> E
     if kind in ("dimacs", "tntp", "graphml"):
         settings.refuse_unless(source, "loose lines", "tolerance", "split")
     if kind in ("dimacs", "tntp"):
+        settings.refuse_mode(source)
         text = to_utf8(data, source, settings.encoding, labels_matter=False)
         return (dimacs.parse if kind == "dimacs" else tntp.parse)(text, source, settings)
-    from gpuint.io.layers.lines import from_table
+    from gpuint.io.layers.rows import from_table
     from gpuint.io.networks import edgelist, graphml, networkx_text
     from gpuint.io.tables.parse import parse_table
 
     if kind == "graphml":
         return graphml.parse(data, source, settings)
     if not (settings.tail or settings.head) and networkx_text.recognise(start_of(data)):
+        settings.refuse_mode(source)
         return edgelist.to_edges(
             networkx_text.parse(to_utf8(data, source, settings.encoding), source), settings, (0, 1)
         )

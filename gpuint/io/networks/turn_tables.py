@@ -65,6 +65,12 @@ def _from_table(table: "Table") -> Iterator[ListedTurn]:
     between_edges = all(keys & set(side) for side in _EDGES)
     known = [_EDGES[0], [*_NODES[1], "node", "nodeid"], _EDGES[1], _COSTS] if between_edges else [*_NODES, _COSTS]
     if table.headerless:
+        if len(names) != 4:
+            raise InputError(
+                f"{source} has {len(names)} columns and no header, so nothing tells which is the cost. Name them in a "
+                "first line, with from, via, to and cost among them. In Cube's files the fourth is a set: "
+                "from via to set cost."
+            )
         known = [[f"column{k}"] for k in (1, 2, 3, 4)]
     roles = dict(zip(("from", "via", "to", "cost"), known, strict=True))
     movements = "iblinkid" in keys  # GMNS lists the turns that are possible, and need not give them a cost

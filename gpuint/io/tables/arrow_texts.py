@@ -145,6 +145,8 @@ def distinct(cells: Any) -> tuple[list[str], Ints]:
 
 def as_text(cells: Any) -> Any:
     """A column of any type, with nothing for what is missing."""
+    if isinstance(cells.type, pa.BaseExtensionType):  # such as JSON
+        cells = pa.chunked_array([each.storage for each in cells.chunks], cells.type.storage_type)
     if pa.types.is_floating(cells.type):
         cells = pc.if_else(pc.is_nan(cells), None, cells)
     try:

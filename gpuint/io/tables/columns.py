@@ -10,11 +10,31 @@ from gpuint.common.text import excerpt
 
 Names = Sequence[str]
 
+_SPELLINGS = {
+    "metres": "m|meters?|metres?",
+    "kilometres": "kms?|kilomet(?:er|re)s?",
+    "feet": "ft|foot|feet",
+    "miles": "mi|miles?",
+    "seconds": "s|secs?|seconds?",
+    "minutes": "mins?|minutes?",
+    "hours": "h|hrs?|hours?",
+}
+
 
 def key(name: str) -> str:
     """A name without case, punctuation or a unit in brackets: ``Travel Time (min)`` is ``traveltime``."""
     folded = unicodedata.normalize("NFKC", name).casefold()
     return re.sub(r"[\W_]", "", re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", folded))
+
+
+def unit_named(word: str) -> str | None:
+    return next((unit for unit, names in _SPELLINGS.items() if re.fullmatch(names, word.strip().lower())), None)
+
+
+def unit_in(column: str) -> str | None:
+    """As in ``length_km``, ``Time (min)`` or ``miles``."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", column)
+    return unit_named(words[-1]) if words and (len(words) > 1 or len(words[0]) > 1) and "per" not in words else None
 
 
 def listing(names: Names) -> str:

@@ -41,6 +41,10 @@ class FrameTable(Table):
         names = [str(name) for name in flat.columns]
         super().__init__(source, names, series, lambda row: f"row {row}", decimal=decimal)
 
+    @staticmethod
+    def _as_column(cells: list[str]) -> Any:
+        return pd.Series(cells)
+
     def _cells(self, column: int) -> Any:
         return trimmed(_texts(self._columns[column]))
 

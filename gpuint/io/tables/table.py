@@ -1,5 +1,6 @@
 """A table of text cells, and how its columns become labels, numbers and flags."""
 
+import copy
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
@@ -14,6 +15,7 @@ from gpuint.common.errors import InputError, warn
 from gpuint.common.text import excerpt
 from gpuint.io.tables import node_ids
 from gpuint.io.tables.arrow_texts import ArrowTexts, distinct, floats, has_empty, integers, numbered, trimmed
+from gpuint.io.tables.columns import key
 from gpuint.model.file_details import ListedTexts, Texts
 from gpuint.model.labels import Numbered
 
@@ -99,18 +101,36 @@ class Table:
         return ArrowTexts(cells) if isinstance(cells, pa.ChunkedArray) else ListedTexts(cells)
 
     def add(self, name: str, cells: list[str]) -> None:
-        self.names, self._columns = [*self.names, name], [*self._columns, cells]
+        """It hides a column of the same name."""
+        self.names = [*("" if key(each) == key(name) else each for each in self.names), name]
+        self._columns = [*self._columns, self._as_column(cells)]
 
-    def rows(self, rows: list[int]) -> "Table":
-        cells = [self.kept(column).at(rows) for column in range(len(self.names))]
-        return Table(
-            self.source,
-            self.names,
-            cells,
-            lambda k: self._place(rows[k]),
-            decimal=self._decimal,
-            semicolons=self._semicolons,
+    @staticmethod
+    def _as_column(cells: list[str]) -> Any:
+        return pa.chunked_array([cells], pa.string())
+
+    def rows(self, rows: Ints | list[int]) -> "Table":
+        part = copy.copy(self)
+        vars(part).update(
+            names=list(self.names),
+            _columns=[self._taken(column, np.asarray(rows)) for column in self._columns],
+            _place=lambda k: self._place(int(rows[k])),
         )
+        return part
+
+    @staticmethod
+    def _taken(cells: Any, rows: Ints) -> Any:
+        return cells.take(rows) if hasattr(cells, "take") else [cells[row] for row in rows.tolist()]
+
+    def column(self, *keys: str) -> int | None:
+        """The first whose name has one of these keys, in their order."""
+        own = list(map(key, self.names))
+        return next((own.index(each) for each in keys if each in own), None)
+
+    def objects(self, column: int) -> list[Any]:
+        """Cells that may hold lists and records."""
+        cells = self._columns[column]
+        return cells.to_pylist() if hasattr(cells, "to_pylist") else list(cells)
 
     def distinct(self, column: int) -> tuple[list[str], Ints]:
         return distinct(self._cells(column))
@@ -146,6 +166,13 @@ class Table:
         if bad.any() and (bad := bad & ~_matches(plain, r"^(?i)[+-]?inf(inity)?$")).any():
             self.refuse(column, bad, ", which is not a number that float64 holds. Correct it.")
         return np.where(empty, default, values) if default is not None else values
+
+    def degrees(self, column: int, default: float | None = None) -> Floats:
+        """Longitudes or latitudes. They have no thousands, so either mark is the decimal one."""
+        cells = pc.replace_substring(self._cells(column), ",", ".")
+        return Table(self.source, [self.names[column]], [cells], self._place, decimal=".").numbers(
+            0, default, quietly=True
+        )
 
     def _spelt_oddly(self, column: int, cells: Any) -> Floats:
         """Thousands set apart by spaces or apostrophes, per cent, and typographic signs."""

@@ -9,7 +9,7 @@ from gpuint.chain.state import State
 from gpuint.common.arrays import Floats
 from gpuint.common.lazy import lazy
 from gpuint.model.candidates import Plan
-from gpuint.model.problem import IndexedEvader
+from gpuint.model.trips import IndexedEvader
 from gpuint.plans.compiled import CompiledPlanSolver
 from gpuint.solver.batching import Span
 from gpuint.solver.score import Score, require_agreement

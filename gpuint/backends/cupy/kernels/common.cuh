@@ -44,7 +44,8 @@ struct Trips {
     const int* source;            // [sources]
     const double* share;          // [sources]
     const int* zone;              // [nodes]
-    const int* arrivals;          // [nodes]
+    const int* barred_ptr;        // [nodes + 1] see Arcs
+    const int* barred;
     const double* length;         // [arcs]
     const double* length_hit;     // [arcs]
     const double* given;          // [arcs] if fixed, the weights

@@ -8,10 +8,12 @@ extern "C" __global__ void find_distances(Graph graph, Trips trips, Routes route
     double *dist = routes.dist + evader.by_node, *start = routes.start + evader.by_node;
     for (int arc = threadIdx.x; arc < graph.arcs; arc += blockDim.x) {  // as Arcs.permitted
         int head = graph.head[arc];
-        bool passes = head > target && head <= target + trips.arrivals[target];
-        flags[arc] = BARRED * (graph.tail[arc] == target || passes || (trips.zone[head] && head != target));
+        flags[arc] = BARRED * (graph.tail[arc] == target || (trips.zone[head] && head != target));
     }
     for (int node = threadIdx.x; node < nodes; node += blockDim.x) start[node] = 0.0;
+    __syncthreads();
+    for (int k = trips.barred_ptr[target] + threadIdx.x; k < trips.barred_ptr[target + 1]; k += blockDim.x)
+        flags[trips.barred[k]] = BARRED;
     __syncthreads();
     const int* plan = routes.trip + 3 * routes.evaders;
     for (int k = routes.trip[3 * evader.number + 1]; k < routes.trip[3 * evader.number + 2]; ++k)
