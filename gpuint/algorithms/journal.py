@@ -2,10 +2,15 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from gpuint.common.errors import InputError
+from gpuint.io.first_reading import as_first_posed, reading_in
+from gpuint.model.file_details import FIRST_READING
+from gpuint.model.problem import Problem, problem_fingerprint
 from gpuint.stored import files
 
 Entries = dict[str, Any]
@@ -25,12 +30,10 @@ class Journal:
         self.depth = 0  # how many decisions are being made, one within another
 
     @classmethod
-    def on_disk(cls, path: files.FilePath, fingerprint: str, hint: str) -> "Journal":
+    def on_disk(cls, path: files.FilePath, fingerprint: str, as_of: str, hint: str) -> "Journal":
         """A journal kept in a checkpoint file, which must belong to the problem with this fingerprint."""
         files.check_writable(path)
-        return cls(
-            read_checkpoint(path, fingerprint, hint), lambda entries: write_checkpoint(path, fingerprint, entries)
-        )
+        return cls(read_checkpoint(path, fingerprint, hint), partial(write_checkpoint, path, fingerprint, as_of=as_of))
 
     def recall(self, key: str, decide: Callable[[], Any]) -> Any:
         """Only an outermost decision is saved at once: saving one within it would put off saving that."""
@@ -68,6 +71,20 @@ def stored_entries(path: files.FilePath | None) -> Entries:
     return entries if isinstance(entries, dict) else {}
 
 
+def begun_in_first_reading(path: files.FilePath | None) -> bool:
+    with suppress(InputError):  # what is no checkpoint is refused when it is opened
+        return path is not None and reading_in(files.read_json(path, "checkpoint")) == FIRST_READING
+    return False
+
+
+def resumed(problem: Problem, path: files.FilePath | None) -> Problem:
+    """The problem as it was when the checkpoint was begun."""
+    if path is None or not begun_in_first_reading(path):
+        return problem
+    fits = files.read_json(path, "checkpoint").get("problem") == problem_fingerprint(problem)
+    return problem if fits else as_first_posed(problem, f"The checkpoint {path}")
+
+
 def read_checkpoint(path: files.FilePath, fingerprint: str, hint: str = "") -> Entries:
     if not Path(path).exists():
         return {}
@@ -80,5 +97,5 @@ def read_checkpoint(path: files.FilePath, fingerprint: str, hint: str = "") -> E
     return data["entries"]
 
 
-def write_checkpoint(path: files.FilePath, fingerprint: str, entries: Entries) -> None:
-    files.write_json(path, "checkpoint", {"problem": fingerprint, "entries": entries}, indent=None)
+def write_checkpoint(path: files.FilePath, fingerprint: str, entries: Entries, **more: str) -> None:
+    files.write_json(path, "checkpoint", {"problem": fingerprint, "entries": entries} | more, indent=None)

@@ -10,7 +10,7 @@ from gpuint.algorithms.planner import Found, Options, Planner
 from gpuint.common.arrays import Floats
 from gpuint.model.evaders import Evader, FixedChain, trip_of
 from gpuint.model.identity import digest
-from gpuint.model.network import directions_of, network_fingerprint, provenance
+from gpuint.model.network import details, directions_of, network_fingerprint, provenance
 from gpuint.model.places import RoadPoint
 from gpuint.model.problem import Problem, candidates_of, problem_fingerprint
 from gpuint.model.turns import Turns
@@ -71,13 +71,14 @@ def make_result(planner: Planner, algorithm: str, found: Found, stopped_by: str 
 def describe(problem: Problem) -> dict[str, Any]:
     network = problem.network
     size = {"nodes": network.n_nodes, "edges": network.n_edges} | directions_of(network)
+    known = {"as_of": details(network).as_of, "fingerprint": network_fingerprint(network)}
     rules = {
         "turns": problem.turns and _turns(problem.turns),
         "protect_where": problem.protect_where,
         "standoff": problem.standoff,
     }
     return {
-        "network": provenance(network) | size | {"fingerprint": network_fingerprint(network)},
+        "network": provenance(network) | size | known,
         "evaders": [_evader(evader) for evader in problem.evaders],
         "penalty": _summary(problem.penalty),
         "detection": _summary(problem.detection),

@@ -10,7 +10,7 @@ from gpuint.algorithms.betweenness import betweenness
 from gpuint.algorithms.effort import Effort
 from gpuint.algorithms.exact import choose_method, exact, with_bound
 from gpuint.algorithms.greedy import greedy
-from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries, Journal
+from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries, Journal, resumed
 from gpuint.algorithms.planner import Found, Options, Planner
 from gpuint.algorithms.record import make_result, values_are_lazy
 from gpuint.algorithms.screened import screened
@@ -21,7 +21,7 @@ from gpuint.common import checks
 from gpuint.common.errors import InputError
 from gpuint.machine.resources import Resources
 from gpuint.model.candidates import Plan, mention_connectors
-from gpuint.model.network import old_reading_hint
+from gpuint.model.network import details, old_reading_hint
 from gpuint.model.problem import Problem, candidates_of, indexed_evaders, problem_fingerprint, require_problem
 from gpuint.proof.trips import is_sharp
 from gpuint.solver.engine import Engine
@@ -72,6 +72,7 @@ def solve(
     options = checked_options(budget, algorithm, spend_all, keep_connected, seed, time_limit)
     machine, monitor = Machine(backend, memory, threads, client), Monitor(progress, options.time_limit)
     require_problem(problem)
+    problem = resumed(problem, checkpoint)
     journal = open_journal(problem, checkpoint, {})
     return solve_on(machine, monitor, problem, algorithm, options, existing, journal, valued=False)
 
@@ -92,8 +93,10 @@ def checked_options(
 
 def open_journal(problem: Problem, checkpoint: FilePath | None, entries: Entries) -> Journal:
     """``entries`` join it."""
-    hint = old_reading_hint(problem.network, "it")
-    journal = Journal() if checkpoint is None else Journal.on_disk(checkpoint, problem_fingerprint(problem), hint)
+    hint, as_of = old_reading_hint(problem.network, "it"), details(problem.network).as_of
+    journal = (
+        Journal() if checkpoint is None else Journal.on_disk(checkpoint, problem_fingerprint(problem), as_of, hint)
+    )
     journal.entries |= entries
     journal.given = entries
     return journal

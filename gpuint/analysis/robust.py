@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries, stored_entries
+from gpuint.algorithms.journal import LAM_CUT_SHORT, Entries, resumed, stored_entries
 from gpuint.algorithms.planner import Options, Planner
 from gpuint.algorithms.solve import checked_options, expected_steps, open_journal, run, solve_on
 from gpuint.analysis.detour import tune
@@ -60,6 +60,7 @@ def solve_robust(
     require_lam(problem)
     options = checked_options(budget, algorithm, spend_all, keep_connected, seed, time_limit)
     machine, monitor = Machine(backend, memory, threads, client), Monitor(progress, options.time_limit)
+    problem = resumed(problem, checkpoint)
     if lam is not None and detour is None:
         cases, entries = [Case(value, None, weight) for value, weight in weighted(lam, "lam").items()], Entries()
     elif detour is not None and lam is None:

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from gpuint.common.errors import InputError, notify
+from gpuint.common.errors import InputError, notify, warn
 from gpuint.io.demand.routes import GAP, Route
 from gpuint.io.networks.edgelist import ID_COLUMNS
 from gpuint.io.tables.columns import key
+from gpuint.model.file_details import AS_AT_FIRST
 from gpuint.model.labels import plain_id
-from gpuint.model.network import Network, details, edges_by_id, topology
+from gpuint.model.network import Network, details, edges_by_id, is_first_reading, topology
 
 Traced = tuple[list[int], list[list[int]] | None]
 """A trip's nodes, and if it tells its edges, those that each step may have crossed."""
@@ -52,7 +53,7 @@ class Tracer:
         traced = [self._trace(trip, route) for trip, route in enumerate(self._routes)]
         if self._repeats:
             notify(
-                f"The routes repeat a link or node {self._repeats:,} times in a row, as a map matcher does for each "
+                f"The routes repeat a link {self._repeats:,} times in a row, as a map matcher does for each "
                 "GPS point. Each counts once."
             )
         return traced
@@ -77,6 +78,9 @@ class Tracer:
         once = [own for own, _ in runs]
         pieces = [own for own, count in runs for _ in range(count if len(own) > 1 else 1)]
         readings, faults = [pieces, once, edges] if by_id else [edges, once], []
+        if is_first_reading(self.network) and by_id and len(pieces) < len(edges):
+            warn(f"The old reading takes a link that a route repeats for a U-turn, {AS_AT_FIRST}")
+            readings = [edges]
         for reading in readings if len(once) < len(edges) else [edges]:
             try:
                 nodes = self._along(reading)
@@ -91,10 +95,7 @@ class Tracer:
         """A router also lists an extract's nodes between junctions. They tell parallel roads apart."""
         inner = [self._edge_through(label) for label in labels] if details(self.network).passed else []
         if not any(edge >= 0 for edge in inner):
-            listed = self._nodes(labels)
-            nodes = [node for node, _ in groupby(listed)]
-            self._repeats += len(listed) - len(nodes)
-            return nodes, None
+            return self._nodes(labels), None
         at = [k for k, edge in enumerate(inner) if edge < 0]
         listed = self._nodes([labels[k] for k in at])
         steps = [(k, pair) for k, pair in enumerate(pairwise(listed)) if pair[0] != pair[1]]

@@ -4,11 +4,12 @@ import importlib
 import importlib.util
 import logging
 import sys
+from functools import cache
 
 from gpuint.backends.base import NAMES, Backend
 from gpuint.chain.arc_data import ArcData
 from gpuint.common import checks
-from gpuint.common.errors import BackendError
+from gpuint.common.errors import BackendError, KernelError
 from gpuint.machine.resources import Resources
 from gpuint.machine.signals import postponed
 
@@ -21,9 +22,10 @@ _LONG = 60_000
 """From this many arcs, summed over evaders and steps, loading kernels that are already compiled pays."""
 
 _log = logging.getLogger("gpuint")
+_unfit: list[str] = []
+"""Why this Numba cannot compile the kernels, once that has shown."""
 
-
-__all__ = ["GPU_OR_CPU", "NAMES", "choose", "load", "obstacle"]
+__all__ = ["GPU_OR_CPU", "NAMES", "choose", "give_up_numba", "load", "obstacle", "on_cpu"]
 
 
 def obstacle(name: str) -> str | None:
@@ -33,12 +35,42 @@ def obstacle(name: str) -> str | None:
 
         return probe(thorough=name == "cupy") or obstacle("numba")
     if name == "numba":
+        return _numba_obstacle()
+    return None
+
+
+def _numba_obstacle() -> str | None:
+    with postponed():  # a half-imported Numba would stay broken
         try:
-            with postponed():  # a half-imported Numba would stay broken
-                importlib.import_module("numba")
+            numba = importlib.import_module("numba")
         except Exception as error:  # a broken install fails in many ways
             return f"Numba cannot be imported ({error}). Install it with: pip install numba"
-    return None
+        if getattr(getattr(numba, "config", None), "DISABLE_JIT", False):
+            return "Numba is switched off by NUMBA_DISABLE_JIT. Remove that variable, or set it to 0."
+        try:
+            if not _unfit:
+                importlib.import_module("gpuint.backends.numba.backend")
+        except Exception as error:
+            _unfit.append(str(KernelError.of(error)))
+    return next(iter(_unfit), None)
+
+
+def give_up_numba(error: KernelError) -> None:
+    """For the rest of this process."""
+    _unfit.append(str(error))
+    _say_slower(_unfit[0])
+
+
+@cache
+def _say_slower(reason: str) -> None:
+    _log.warning("Going on with the backend numpy, which is far slower on large networks. %s", reason)
+
+
+def on_cpu() -> str:
+    """The faster one that works."""
+    if reason := obstacle("numba"):
+        _say_slower(reason)
+    return "numpy" if reason else "numba"
 
 
 def choose(name: str, size: int, steps: float = 1, *, repeatable: bool = False) -> str:
@@ -48,25 +80,19 @@ def choose(name: str, size: int, steps: float = 1, *, repeatable: bool = False) 
         if reason:
             raise BackendError(f"The {name} backend cannot run here. {reason}\nOr choose the backend 'auto'.")
         return name
-    if size <= _SMALL and (size * steps < _LONG or not (repeatable or _already_compiled())):
+    if (size <= _SMALL and size * steps < _LONG) or on_cpu() == "numpy":
         return "numpy"
-    for choice in (GPU_OR_CPU, "numba") if size > _SMALL else ("numba",):
-        reason, option = obstacle(choice), choice.partition("+")[0]
-        if reason is None:
-            return choice
-        installed = importlib.util.find_spec(option) if option not in sys.modules else sys.modules[option]
-        _log.log(logging.INFO if installed else logging.DEBUG, "Not using %s. %s", option, reason)
-    return "numpy"
+    if size <= _SMALL:
+        from gpuint.backends.numba.backend import already_compiled
+
+        return "numba" if repeatable or already_compiled() else "numpy"
+    if (reason := obstacle(GPU_OR_CPU)) is None:
+        return GPU_OR_CPU
+    installed = sys.modules["cupy"] if "cupy" in sys.modules else importlib.util.find_spec("cupy")
+    _log.log(logging.INFO if installed else logging.DEBUG, "Not using cupy. %s", reason)
+    return "numba"
 
 
 def load(name: str, data: ArcData, resources: Resources) -> Backend:
     """One of those for the CPU."""
     return importlib.import_module(f"gpuint.backends.{name}.backend").BACKEND(data, resources)
-
-
-def _already_compiled() -> bool:
-    if obstacle("numba"):
-        return False
-    from gpuint.backends.numba.backend import already_compiled
-
-    return already_compiled()

@@ -157,7 +157,7 @@ def evaluate(
             spread = _spread(sample)
             if routes is not None:
                 sample.write_routes(routes)
-                say(f"Wrote {routes}.")
+                say(f"Wrote {files.saved_as(routes)}.")
     if output.json:
         answer(files.to_json(result.to_dict() | ({"simulation": spread | {"seed": seed}} if spread else {})))
     else:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gpuint.algorithms.journal import begun_in_first_reading
 from gpuint.analysis.fit import Fit, Wanted, bare_problem, sketches_of
 from gpuint.analysis.robust import Case, mixture_of
 from gpuint.cli.flags import EvaderFlags, InterdictionFlags, ModelFlags, NetworkFlags, ProblemFlags, Texts
@@ -17,12 +18,14 @@ from gpuint.io.demand.routes import routes_in
 from gpuint.io.demand.scenario import Behaviour, make_problem
 from gpuint.io.demand.trip_tables import read_demand
 from gpuint.io.demand.trips import trip_sketches
+from gpuint.io.first_reading import warn_if_corrected
 from gpuint.io.networks.node_files import sibling_nodes
 from gpuint.io.networks.read import read_network
 from gpuint.io.networks.turn_tables import turns_for
 from gpuint.io.options import ReadOptions
 from gpuint.io.saved_plan import plan_in
-from gpuint.model.network import COLUMNS, Network, topology
+from gpuint.model.file_details import FIRST_READING
+from gpuint.model.network import COLUMNS, Network, details, topology
 from gpuint.model.problem import Problem, require_lam
 from gpuint.model.turns import Turns
 from gpuint.report import words
@@ -46,7 +49,9 @@ def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, finder: LamFi
     lams, detours = values_in(who.lam, "--lam"), values_in(who.detour, "--detour")
     if who.routes is not None and (lams or detours):
         raise InputError("--routes fits lam, so --lam and --detour have no say. Leave out one or the other.")
-    network, fit, figures = _network(file, draws or bool(who.source_near or who.target_near)), None, None
+    as_of = FIRST_READING if begun_in_first_reading(finder.checkpoint) else None
+    network, fit, figures = _network(file, draws or bool(who.source_near or who.target_near), as_of), None, None
+    warn_if_corrected(network, f"The checkpoint {finder.checkpoint}")
     if who.routes is not None:
         fit, figures = fitted(network, file, who, what, finder, reactive=not who.unreactive)
         say(" ".join([f"Fitted to {who.routes}:", *words.fit_summary(figures)]))
@@ -57,7 +62,7 @@ def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, finder: LamFi
     nobody = not (
         who.source or who.target or who.source_near or who.target_near or who.evaders or who.trips or who.heaviest
     )
-    sketches = sketches_of(fit) if fit and nobody else _sketches(who, network, _options(file), turns)
+    sketches = sketches_of(fit) if fit and nobody else _sketches(who, network, _options(file, network), turns)
     if (len(lams) > 1 or fit) and any(sketch.lam is not None for sketch in sketches):
         raise InputError(f"{who.evaders} gives evaders a lam of their own. Delete it, so that they take this one.")
     behaviour = Behaviour(who.model, next(iter(lams), None), next(iter(detours), None), not who.unreactive)
@@ -103,8 +108,8 @@ def _rules(texts: Texts) -> dict[str, list[str]] | None:
     return dict(rules) or None
 
 
-def _options(file: NetworkFlags) -> ReadOptions:
-    return ReadOptions(encoding=file.encoding, decimal=file.decimal)
+def _options(file: NetworkFlags, network: Network) -> ReadOptions:
+    return ReadOptions(encoding=file.encoding, decimal=file.decimal, as_of=details(network).as_of)
 
 
 def fitted(
@@ -129,10 +134,10 @@ def fitted(
     )
     if plan:
         say("The routes are taken to have been observed with the existing plan in place.")
-    return finder.fit(setting, plan, routes_in(how.routes, how.route_edges, _options(file)), wanted)
+    return finder.fit(setting, plan, routes_in(how.routes, how.route_edges, _options(file, network)), wanted)
 
 
-def _network(file: NetworkFlags, draws: bool) -> Network:
+def _network(file: NetworkFlags, draws: bool, as_of: str | None = None) -> Network:
     if file.unit_cost and file.cost is not None:
         raise InputError("Give --cost or --unit-cost, not both.")
     options: dict[str, Any] = {
@@ -165,6 +170,7 @@ def _network(file: NetworkFlags, draws: bool) -> Network:
         geographic=file.lonlat or None,
         split=file.split or None,
         turn_restrictions=file.turn_restrictions or None,
+        as_of=as_of,
         **options,
     )
 

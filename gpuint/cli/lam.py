@@ -46,11 +46,11 @@ class LamFinder:
     """``entries`` is what the checkpoint should record."""
 
     def __init__(self, machine: Machine, monitor: Monitor, checkpoint: Path | None) -> None:
-        self._machine, self._monitor, self._checkpoint = machine, monitor, checkpoint
+        self._machine, self._monitor, self.checkpoint = machine, monitor, checkpoint
         self.entries: Entries = {}
 
     def cases(self, problem: Problem, detours: dict[float, float]) -> list[Case]:
-        cases, self.entries = cases_for(problem, detours, self._machine, self._monitor, self._checkpoint)
+        cases, self.entries = cases_for(problem, detours, self._machine, self._monitor, self.checkpoint)
         rough = ", only estimates because of the time limit" * (LAM_CUT_SHORT in self.entries)
         say(f"Using lam = {', '.join(f'{case.lam:.9g}' for case in cases)} for those detours{rough}.")
         return cases
@@ -73,9 +73,9 @@ class LamFinder:
         return lam
 
     def _resumed(self, problem: Problem, detour: float) -> Tuned | None:
-        if self._checkpoint is None or not self._checkpoint.is_file():
+        if self.checkpoint is None or not self.checkpoint.is_file():
             return None
-        stored = files.read_json(self._checkpoint, "checkpoint")
+        stored = files.read_json(self.checkpoint, "checkpoint")
         entries = stored.get("entries")
         if isinstance(entries, dict) and "lam" in entries:
             return (

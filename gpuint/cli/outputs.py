@@ -147,7 +147,7 @@ def _write(output: OutputFlags, problem: Problem, result: Result) -> None:
                 try:
                     with nullcontext() if save not in (savers[".json"], savers[".csv"]) else postponed():
                         save(path)
-                        written.append(path)
+                        written.append(files.saved_as(path))
                 except GpuintError as error:
                     failures.append(error)
     finally:

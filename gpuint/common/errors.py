@@ -2,6 +2,8 @@
 
 import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class GpuintError(Exception):
@@ -14,6 +16,18 @@ class InputError(GpuintError, ValueError):
 
 class BackendError(GpuintError):
     """A backend cannot run here, or its answer failed a check."""
+
+
+class KernelError(BackendError):
+    """Numba cannot compile the kernels, which use some of its internals."""
+
+    @classmethod
+    def of(cls, error: Exception) -> "KernelError":
+        reason = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0][:200]}"
+        return cls(
+            f"This version of Numba cannot compile gpuint's kernels ({reason}). Upgrade gpuint, or install a Numba "
+            'that it was tested with: pip install "numba<0.69"'
+        )
 
 
 class PrecisionError(GpuintError, ArithmeticError):
@@ -45,3 +59,16 @@ def warn(message: str) -> None:
 def notify(message: str) -> None:
     """Say how something was understood. The command prints it, and a program finds it in the log."""
     logging.getLogger("gpuint").info("%s", message)
+
+
+@contextmanager
+def silently() -> Iterator[None]:
+    """For work that is only tried out."""
+    log, level = logging.getLogger("gpuint"), logging.getLogger("gpuint").level
+    log.setLevel(max(level, logging.WARNING))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", GpuintWarning)
+            yield
+    finally:
+        log.setLevel(level)

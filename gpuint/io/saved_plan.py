@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 
 from gpuint.common.errors import InputError, notify, warn
+from gpuint.io.first_reading import reading_in
 from gpuint.io.networks.read import read_again
 from gpuint.io.options import DIRECTION_OPTIONS
 from gpuint.model.candidates import Candidates
 from gpuint.model.crs import metres_per_unit
+from gpuint.model.geography import edge_shapes
 from gpuint.model.network import OLD_READING, Network, details, network_fingerprint, provenance, topology
-from gpuint.model.problem import Problem, require_problem
+from gpuint.model.problem import Problem, candidates_of, require_problem
 from gpuint.stored.members import Record, marks_of
 from gpuint.stored.result import Result, hashable
 
+_FIRST_FORMATS = ("csv", "xlsx", "graphml", "dimacs", "tntp")
 _MOVED_METRES = 1.0
 """A node lies at the first of the ends that were joined in it, which can change with the order of the rows."""
 
@@ -38,8 +41,15 @@ def plan_in(problem: Problem, result: Result, source: str) -> tuple[int, ...]:
     same = then["fingerprint"] == network_fingerprint(network)
     if same and ("members" not in inputs or (details(network).ids is None and not details(network).made_up_nodes)):
         return numbers
-    if not same and "reading" in provenance(network) and "reading" not in then and _as_then(network, then):
+    if not same and "reading" in provenance(network) and "reading" not in then and _as_written(network, then):
         warn(f"{source}: its plan was chosen, and its numbers were computed, under {OLD_READING}.")
+    reread = not same and (reading_in(then), then.get("options")) != (
+        details(network).as_of,
+        provenance(network).get("options"),
+    )
+    unchanged = network if same else _as_then(network, then) if reread else None
+    if unchanged is not None and not same and details(network).rows is not None:
+        return _carried(problem, unchanged, numbers, source)
     records = inputs.get("members") or [{"index": number} for number in result.existing] + [
         {"index": step.index, "label": step.label, "parallel": None} for step in result.steps
     ]
@@ -48,25 +58,78 @@ def plan_in(problem: Problem, result: Result, source: str) -> tuple[int, ...]:
     try:
         found = _find_all(problem, [_relabelled(network, record) for record in records])
     except InputError as error:
-        unchanged = network if same else _as_then(network, then)
         if unchanged is None:
             raise InputError(
                 f"{source} was made on other rows or costs, and {error} Name the candidates by their labels "
                 f"(--at, --existing-at), or if no row has moved, by number: {','.join(map(str, numbers))}."
             ) from None
-        labelled = [{"label": label} for label in map(Candidates(unchanged, problem.interdict).label, numbers)]
-        found = numbers if problem.interdict == "edges" else _find_all(problem, labelled)
+        return _carried(problem, unchanged, numbers, source)
+    return _told(found, numbers, source, problem.interdict)
+
+
+def _told(found: tuple[int, ...], numbers: tuple[int, ...], source: str, kind: str) -> tuple[int, ...]:
     if found != numbers:
-        notify(f"{source}: the network has changed, so its {problem.interdict} were found again under new numbers.")
+        notify(f"{source}: the network has changed, so its {kind} were found again under new numbers.")
     return found
+
+
+def _fitting(network: Network, then: dict[str, Any], **more: Any) -> Network | None:
+    again = read_again(network, then.get("options", {}) | {"as_of": reading_in(then)} | more)
+    return again if again is not None and network_fingerprint(again) == then["fingerprint"] else None
+
+
+def _as_written(network: Network, then: dict[str, Any]) -> bool:
+    """Whether the result comes from before columns of directions were heeded."""
+    plain = "reading" not in then and not then.get("options", {}).keys() & set(DIRECTION_OPTIONS)
+    return plain and then.get("format") in _FIRST_FORMATS and _fitting(network, then, as_written=True) is not None
 
 
 def _as_then(network: Network, then: dict[str, Any]) -> Network | None:
     """The network's file read as for the result, if that gives the result's very network: then no row has moved."""
-    options = then.get("options", {})
-    plain = "reading" not in then and not options.keys() & set(DIRECTION_OPTIONS)
-    again = read_again(network, options | ({"as_written": True} if plain else {}))
-    return again if again is not None and network_fingerprint(again) == then["fingerprint"] else None
+    return _fitting(network, then) or _fitting(network, then, as_written=True)
+
+
+def _carried(problem: Problem, old: Network, numbers: tuple[int, ...], source: str) -> tuple[int, ...]:
+    """From another reading of the same file, by the rows or ways that edges come from."""
+    before, now, found = Candidates(old, problem.interdict), candidates_of(problem), list[int | None]()
+    for number in numbers:
+        if problem.interdict == "nodes":
+            found.append(_same_node(old, number, problem.network))
+        else:
+            edges = (_same_edge(old, edge, problem.network) for edge in before.edges(number))
+            found.append(next((int(now.of_edges[edge]) for edge in edges if edge is not None), None))
+    if lost := [number for number, new in zip(numbers, found, strict=True) if new is None]:
+        names = (
+            own["name"] or own["id"] or before.label(k) for k, own in zip(lost, before.described(lost), strict=True)
+        )
+        warn(
+            f"{source}: {len(lost)} of its {problem.interdict} are closed or no longer there as the file is now read, "
+            f"and are left out: {', '.join(map(repr, names))}."
+        )
+    return _told(tuple(dict.fromkeys(each for each in found if each is not None)), numbers, source, problem.interdict)
+
+
+def _same_node(old: Network, node: int, network: Network) -> int | None:
+    record: Record = {"label": topology(old).labels[node]}
+    if details(old).made_up_nodes and old.coordinates is not None:
+        record["positions"] = old.coordinates[[node]]
+    try:
+        return _node(network, _relabelled(network, record)["label"])
+    except InputError:
+        return None
+
+
+def _same_edge(old: Network, edge: int, network: Network) -> int | None:
+    """Of the pieces of its row, the one that holds its middle."""
+    was, rows = (np.arange(each.n_edges) if (own := details(each).rows) is None else own for each in (old, network))
+    pieces = np.flatnonzero(rows == was[edge])
+    if len(pieces) < 2:
+        return int(pieces[0]) if len(pieces) else None
+    middle, shapes = edge_shapes(old, np.array([edge])).middles()[0], edge_shapes(network, pieces)
+    start, step = shapes.xy[:-1], np.diff(shapes.xy, axis=0)
+    share = np.clip(((middle - start) * step).sum(axis=1) / np.maximum((step**2).sum(axis=1), 1e-300), 0, 1)
+    apart = np.where(shapes.starts[1:], np.inf, np.hypot(*(start + share[:, None] * step - middle).T))
+    return int(pieces[np.searchsorted(shapes.ptr, apart.argmin(), "right") - 1])
 
 
 def _node(network: Network, label: Any) -> int:

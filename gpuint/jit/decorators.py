@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from gpuint.common.errors import notify
+from gpuint.common.errors import KernelError, notify
 from gpuint.jit.pointers import pack, vector
 from gpuint.jit.subroutines import register
 from gpuint.machine.signals import postponed
@@ -34,7 +34,7 @@ class Kernel:
         except RuntimeError:  # there is nowhere to write
             self._dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
         # An exception in one of LLVM's callbacks is lost, and leaves a half-made function.
-        self._dispatcher.compile = postponed()(self._dispatcher.compile)
+        self._dispatcher.compile = postponed()(_explaining(self._dispatcher.compile))
         _forgive(self._dispatcher._cache)  # noqa: SLF001
 
     def __call__(self, *arguments: Any) -> Any:
@@ -43,6 +43,18 @@ class Kernel:
     def is_compiled(self) -> bool:
         folder = self._dispatcher.stats.cache_path
         return bool(self._dispatcher.signatures or (folder and any(Path(folder).glob(f"*.{self._file_name}-*.nbi"))))
+
+
+def _explaining(compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def compile_or_explain(signature: Any) -> Any:
+        try:
+            return compile_(signature)
+        except MemoryError:
+            raise
+        except Exception as error:  # a changed internal fails in many ways
+            raise KernelError.of(error) from error
+
+    return compile_or_explain
 
 
 @functools.cache

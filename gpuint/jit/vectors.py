@@ -9,7 +9,7 @@ import operator
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, lower_cast, type_callable
@@ -20,6 +20,8 @@ from gpuint.jit.pointers import LANES, as_vectors, element, vector
 
 _FLOATS, _WORDS = (ir.VectorType(item, LANES) for item in (ir.DoubleType(), ir.IntType(64)))
 _INT32 = ir.IntType(32)
+_STATES_ALIGNMENT = binding.llvm_version_info[0] < 22
+"""Masked loads and stores took it as an argument until then."""
 
 
 def aligned(count: int) -> Floats:
@@ -105,9 +107,9 @@ def gather_first(_: Any, array: Any, index: Any, count: Any) -> Any:
     """``array[index[:count]]`` for int32 indices, with ``array[0]`` in the other lanes."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        (address, _, mask), indices = _masked(builder, *arguments[1:]), ir.VectorType(_INT32, LANES)
-        address, result = builder.bitcast(address, indices.as_pointer()), _FLOATS(None)
-        at = _llvm(builder, f"masked.load.v{LANES}i32.p0", indices, address, _INT32(4), mask, indices(None))
+        indices, result = ir.VectorType(_INT32, LANES), _FLOATS(None)
+        first = _masked(builder, arguments[1], arguments[2], indices, 4)
+        at = _llvm(builder, f"masked.load.v{LANES}i32.p0", indices, *first, indices(None))
         for lane in map(_INT32, range(LANES)):
             value = builder.load(
                 element(context, builder, types.float64, arguments[0], builder.extract_element(at, lane))
@@ -118,9 +120,9 @@ def gather_first(_: Any, array: Any, index: Any, count: Any) -> Any:
     return vector(array, index, types.int64), build
 
 
-def _masked(builder: Any, address: Any, count: Any) -> tuple[Any, Any, Any]:
+def _masked(builder: Any, address: Any, count: Any, kind: Any = _FLOATS, alignment: int = 8) -> list[Any]:
     mask = builder.icmp_signed("<", _WORDS(list(range(LANES))), _repeated(builder, count))
-    return builder.bitcast(address, _FLOATS.as_pointer()), _INT32(8), mask
+    return [builder.bitcast(address, kind.as_pointer()), *[_INT32(alignment)] * _STATES_ALIGNMENT, mask]
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -136,7 +138,13 @@ def load_first(_: Any, array: Any, count: Any) -> Any:
 @intrinsic  # type: ignore[untyped-decorator]
 def store_first(_: Any, array: Any, count: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _llvm(builder, f"masked.store.v{LANES}f64.p0", ir.VoidType(), arguments[2], *_masked(builder, *arguments[:2]))
+        _llvm(
+            builder,
+            f"masked.store.v{LANES}f64.p0",
+            ir.VoidType(),
+            arguments[2],
+            *_masked(builder, arguments[0], arguments[1]),
+        )
         return context.get_dummy_value()
 
     return types.none(array, types.int64, vector), build

@@ -1,6 +1,7 @@
 """What solves and sweeps share on Dask: the connection, sending data once, and a worker's limits."""
 
 import pickle
+import pkgutil
 import secrets
 import time
 import warnings
@@ -8,9 +9,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from gpuint._version import __version__
 from gpuint.common.errors import BackendError, GpuintError, InputError, notify
 from gpuint.machine.resources import INTERPRETER_BYTES
 
+_ASK_VERSION = pkgutil.resolve_name, "gpuint:__version__"
+"""A call that a process without gpuint can unpack too."""
 _CONNECT_SECONDS = 15
 """Long enough for a scheduler that is just starting."""
 _CLOSE_SECONDS = 2
@@ -40,9 +44,13 @@ def connected(address: str | None) -> Iterator[Any]:
             client.close(timeout=_CLOSE_SECONDS)
 
 
-def lost(error: BaseException | str, cure: str) -> BackendError:
+def _brief(error: BaseException | str) -> str:
     reason = error if isinstance(error, str) else f"{type(error).__name__}: {error}"
-    return BackendError(f"The Dask cluster was lost ({reason.strip().partition(chr(10))[0][:200]}). {cure}")
+    return reason.strip().partition("\n")[0][:300].rstrip(".")
+
+
+def lost(error: BaseException | str, cure: str) -> BackendError:
+    return BackendError(f"The Dask cluster was lost ({_brief(error)}). {cure}")
 
 
 class Watch:
@@ -51,14 +59,43 @@ class Watch:
     def __init__(self, client: Any, cure: str) -> None:
         self._client, self._cure = client, cure
         self._checked = self._seen = time.monotonic()
-        self._told = False
+        self._told, self._vetted = False, set[str]()
 
     def workers(self) -> dict[str, int]:
-        """Each one's threads."""
+        """Each one's threads. One that is new must have this release of gpuint."""
         if self._client.status != "running":
             raise lost("its scheduler no longer answers", self._cure)
         with self.guarded():
-            return self._client.nthreads()
+            found: dict[str, int] = self._client.nthreads()
+            if not self._vetted:
+                self._vet("scheduler", self._on_scheduler())
+            if new := sorted(found.keys() - self._vetted):
+                for address, answer in self._client.run(*_ASK_VERSION, workers=new, on_error="return").items():
+                    self._vet(f"worker {address}", answer, address)
+        return found
+
+    def _on_scheduler(self) -> Any:
+        """It unpacks the tasks, and so needs gpuint too."""
+        try:
+            return self._client.run_on_scheduler(*_ASK_VERSION)
+        except (ImportError, AttributeError) as error:
+            return error
+
+    def _vet(self, who: str, answer: Any, address: str = "") -> None:
+        if answer == __version__:
+            self._vetted.add(address)
+        elif not isinstance(answer, OSError):  # which a worker that has just left gives
+            has = f"has gpuint {answer}" if isinstance(answer, str) else f"cannot import gpuint ({_brief(answer)})"
+            raise BackendError(
+                f"The Dask {who} {has}, and this is {__version__}. Install that release there, and start it again."
+            )
+
+    def failure(self, future: Any, error: Exception) -> BackendError:
+        """Why a task has no result."""
+        self.workers()
+        if future.status != "error":
+            return lost(error, self._cure)
+        return BackendError(f"A Dask worker failed with {_brief(error)}. See its log. {self._cure}")
 
     @contextmanager
     def guarded(self) -> Iterator[None]:

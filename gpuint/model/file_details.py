@@ -11,6 +11,7 @@ from gpuint.model.shapes import Shapes
 
 FIRST_READING, READING = READINGS = "0.1.0", "0.2.0"
 """The releases from which on maps and positions were read in another way. What is stored says which it has used."""
+AS_AT_FIRST = f"as gpuint {FIRST_READING} did. So the numbers may be wrong. Start afresh for the corrected ones."
 
 
 class Texts(Protocol):
@@ -68,6 +69,7 @@ class Details:
     rows: Ints | None = None  # [edges] the file's row or way that each is a piece of, unless that is its number
     passed: tuple[Ints, Ints] | None = None  # the ids of an extract's nodes between junctions, sorted, and their edges
     as_of: str = READING
+    node_file: Any = None  # the one that was named beside the network's own
 
     def shapes(self) -> Shapes | None:
         if callable(self.geometry):

@@ -92,14 +92,10 @@ def _with_memory(count: int, before: Ints, after: Ints, routes: set[tuple[int, .
             elif routes.isdisjoint(ends):
                 added.append((number[walk], state, turn))
     more = np.array(added, np.int32).reshape(-1, 3).T
-    return tuple(  # type: ignore[return-value]
-        np.append(own, extra).astype(np.int32)
-        for own, extra in zip(
-            (np.arange(count), before, leads_to, np.arange(len(before))),
-            ([walk[-1] for walk in beginnings], *more),
-            strict=True,
-        )
-    )
+    arc = np.append(np.arange(count), [walk[-1] for walk in beginnings]).astype(np.int32)
+    own = before, leads_to, np.arange(len(before))
+    before, after, turns = (np.append(*pair).astype(np.int32) for pair in zip(own, more, strict=True))
+    return arc, before, after, turns
 
 
 def _restricted(network: Network, before: Ints, after: Ints) -> Bools:

@@ -12,17 +12,13 @@ from gpuint.common.arrays import Bools, Floats
 from gpuint.common.errors import InputError, notify, warn
 from gpuint.model import crs
 from gpuint.model.candidates import Candidates
-from gpuint.model.file_details import FIRST_READING
+from gpuint.model.file_details import AS_AT_FIRST
 from gpuint.model.geography import edge_texts
 from gpuint.model.network import Network, is_first_reading, network_fingerprint, topology
 from gpuint.model.places import Near, Passage, Place, RoadPoint
 from gpuint.model.reach import Reach
 from gpuint.model.road_index import RoadIndex, Spots
 
-AT_OLD_NODES = (
-    f"Positions stand at their nearest nodes, as in gpuint {FIRST_READING}, and not on their roads. So the numbers may "
-    "be wrong. Start afresh for the corrected ones."
-)
 _NEAR_METRES, _NEAR_SHARE = 1000.0, 0.05
 """A quarter of an hour's walk; or where the unit is unknown, this share of the network's extent."""
 _TARGETS_TRIED = 200
@@ -222,7 +218,7 @@ class Snapper:
     def report(self) -> None:
         distances = list(self._found.values())
         if distances and is_first_reading(self._network):
-            warn(AT_OLD_NODES)
+            warn(f"The old reading puts positions at their nearest nodes, and not on their roads, {AS_AT_FIRST}")
         if len(distances) > _SPELT_OUT:
             (_, near, place), far = max(self._found.items(), key=lambda item: item[1])
             half = self._length(float(np.median(distances)))

@@ -14,7 +14,7 @@ from gpuint.model.geography import edge_texts
 from gpuint.model.problem import Problem, located_ends
 from gpuint.report import layers
 from gpuint.report.layers import Layer
-from gpuint.report.traffic import Traffic
+from gpuint.report.traffic import Traffic, posed_for
 from gpuint.solver.solver import Solver, engine_of
 from gpuint.stored import files
 from gpuint.stored.result import Result
@@ -33,12 +33,14 @@ def write_csv(result: Result, path: files.FilePath) -> None:
 
 def to_pandas(problem: Problem, result: Result) -> Any:
     """The network's edges with ``traffic_before``, ``traffic_after``, the plan's ``step`` (or 0) and ``existing``."""
+    problem = posed_for(problem, result)
     texts = edge_texts(problem.network, list(range(problem.network.n_edges)))
     return problem.network.to_pandas().assign(**Traffic.of(problem, result).columns(), **texts)
 
 
 def to_networkx(problem: Problem, result: Result) -> Any:
     """The network as a multigraph, with the attributes of :func:`to_pandas` on its edges."""
+    problem = posed_for(problem, result)
     texts = {
         field: np.array(cells, object)
         for field, cells in edge_texts(problem.network, list(range(problem.network.n_edges))).items()
@@ -65,6 +67,7 @@ def _mark(result: Result) -> dict[str, Any]:
 
 def write_geojson(problem: Problem, result: Result, path: files.FilePath) -> None:
     """Write a line for each edge that has traffic or is interdicted, and a point for each source and target."""
+    problem = posed_for(problem, result)
     layers.check(problem.network, ".geojson")
     traffic = Traffic.of(problem, result)
     busy = np.maximum(traffic.traffic_before, traffic.traffic_after) >= _FAINTEST
@@ -74,6 +77,7 @@ def write_geojson(problem: Problem, result: Result, path: files.FilePath) -> Non
 
 def write_geopackage(problem: Problem, result: Result, path: files.FilePath) -> None:
     """Write the layers ``plan``, ``traffic`` with every edge, and ``places``, in the network's coordinate system."""
+    problem = posed_for(problem, result)
     layers.check(problem.network, ".gpkg")
     traffic, network, steps = Traffic.of(problem, result), problem.network, result.steps
     step = np.array(

@@ -6,7 +6,7 @@ from typing import Any
 from gpuint.model.network import provenance
 from gpuint.model.problem import Problem
 from gpuint.report import canvas, words
-from gpuint.report.traffic import Traffic
+from gpuint.report.traffic import Traffic, posed_for
 from gpuint.stored.files import FilePath
 from gpuint.stored.result import Result
 
@@ -20,6 +20,7 @@ def plot(problem: Problem, result: Result, path: FilePath | None = None) -> Any:
 
     if path is not None:
         canvas.picture_kind(path)
+    problem = posed_for(problem, result)
     traffic = Traffic.of(problem, result)
     chart, figure = Map(problem, traffic), Figure(figsize=(15, 6.3), layout="constrained")
     before, after, curve = figure.subplots(1, 3, width_ratios=[1, 1, 0.62])

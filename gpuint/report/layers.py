@@ -1,8 +1,12 @@
 """Edges and nodes as features for a GIS."""
 
 import json
+import shutil
+import tempfile
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +20,7 @@ from gpuint.model.geography import earth_crs, edge_shapes, edge_texts
 from gpuint.model.network import Network, details, is_stated_geographic, provenance, topology
 from gpuint.model.shapes import Shapes
 from gpuint.stored import files
+from gpuint.stored.plain_names import inside, suits_gdal
 
 SUFFIXES = (".geojson", ".gpkg")
 Columns = dict[str, Array]
@@ -113,12 +118,24 @@ def _wkb(layer: Layer) -> tuple[Array, str]:
     return shapely.to_wkb(objects), kind
 
 
+@contextmanager
+def _for_gdal(path: Path) -> Iterator[Path]:
+    """A name under which GDAL can write the file."""
+    if suits_gdal(str(path.resolve())):
+        yield path.resolve()
+        return
+    with tempfile.TemporaryDirectory() as name:
+        with inside(Path(name), suits_gdal) as folder:
+            yield folder / "plain.gpkg"
+        shutil.copyfile(Path(name) / "plain.gpkg", path)
+
+
 def write_geopackage(network: Network, layers: dict[str, Layer], path: files.FilePath, mark: dict[str, Any]) -> None:
     from pyogrio import errors, raw
 
     _warn_of_gaps(network, list(layers.values()), path)
     about = {f"gpuint_{name}": str(value) for name, value in _about(network, mark).items()}
-    with files.replacing(path) as temporary, warnings.catch_warnings():
+    with files.replacing(path) as temporary, _for_gdal(temporary) as plain, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(extension|'crs' was not provided)")  # of the temporary file's name
         for name, layer in layers.items():
             shapes, kind = _wkb(layer)
@@ -130,7 +147,7 @@ def write_geopackage(network: Network, layers: dict[str, Layer], path: files.Fil
             ]
             try:
                 raw.write(
-                    str(temporary.resolve()),
+                    str(plain),
                     shapes,
                     cells,
                     list(layer.columns),

@@ -261,7 +261,18 @@
     };
   }
   const base = L.tileLayer("https://tile.openstreetmap.org/{z}/{x}/{y}.png", { maxNativeZoom: 19, maxZoom: 20, opacity: 0.6, attribution: OSM });
-  byId("base").onchange = (event) => (event.target.checked ? base.addTo(map) : base.remove());
+  // OpenStreetMap answers a request that names no page with a picture of a refusal, which is no error to the browser.
+  const fromFile = location.protocol === "file:";
+  byId("base-hint").textContent = fromFile
+    ? "The base map may be refused: OpenStreetMap serves its tiles only to pages that have a web address, and this one was opened from a file. " +
+      `In its folder, run "python -m http.server --bind 127.0.0.1" and open localhost:8000/${location.pathname.split("/").pop()}.`
+    : "The base map cannot be loaded. It needs the internet, and a browser that tells OpenStreetMap which page is asking.";
+  base.on("tileerror", () => (byId("base-hint").hidden = !byId("base").checked));
+  byId("base").onchange = (event) => {
+    byId("base-hint").hidden = !(event.target.checked && fromFile);
+    if (event.target.checked) base.addTo(map);
+    else base.remove();
+  };
   byId("base-choice").hidden = !data.onEarth;
   byId("existing-key").hidden = !marks.some((mark) => mark & EXISTING);
   byId("note").textContent = data.note;

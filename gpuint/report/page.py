@@ -6,9 +6,10 @@ from html import escape
 from pathlib import Path
 from string import Template
 
-from gpuint.model.problem import Problem, require_problem
+from gpuint.model.problem import Problem
 from gpuint.report import canvas, interactive, words
 from gpuint.report.figure import plot
+from gpuint.report.traffic import posed_for
 from gpuint.stored import files
 from gpuint.stored.result import Result
 
@@ -82,7 +83,7 @@ def write_report(problem: Problem, result: Result, path: files.FilePath, *, stat
     The map is interactive if the network has coordinates and the extra ``gis`` is installed. Otherwise, or if
     ``static``, it is the picture of :func:`plot`, and the page has no script.
     """
-    require_problem(problem)
+    problem = posed_for(problem, result)
     drawn = (_picture if static or not interactive.is_possible(problem.network) else interactive.parts)(problem, result)
     file = result.inputs["network"].get("file")
     page = _PAGE.substitute(

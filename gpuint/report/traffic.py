@@ -6,10 +6,20 @@ import numpy as np
 
 from gpuint.common.arrays import Array, Bools, Floats, Ints
 from gpuint.common.errors import InputError
+from gpuint.io.first_reading import as_first_posed, reading_in
+from gpuint.model.file_details import FIRST_READING
 from gpuint.model.network import old_reading_hint
 from gpuint.model.problem import Problem, mixture, problem_fingerprint, require_problem
 from gpuint.solver.solver import Solver
 from gpuint.stored.result import Result
+
+
+def posed_for(problem: Problem, result: Result) -> Problem:
+    """A result of the first reading is laid on the problem as it was then."""
+    require_problem(problem)
+    if not isinstance(result, Result) or result.inputs["fingerprint"] == problem_fingerprint(problem):
+        return problem
+    return as_first_posed(problem, "The result") if reading_in(result.inputs["network"]) == FIRST_READING else problem
 
 
 def solver_for(problem: Problem, result: Result) -> Solver:

@@ -10,7 +10,7 @@ import secrets
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from itertools import cycle
 from typing import Any, NamedTuple
@@ -21,13 +21,13 @@ from gpuint.backends.base import Mode
 from gpuint.chain.arc_data import ArcData
 from gpuint.common import checks
 from gpuint.common.errors import BackendError, GpuintError, InputError
-from gpuint.machine.dask import Watch, cancellation, lost, send, worker_memory
+from gpuint.machine.dask import Watch, cancellation, send, worker_memory
 from gpuint.machine.resources import Resources
 from gpuint.machine.threads import POLL_SECONDS, Poll
 from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.solver.batching import Span, Sums, add_up, groups_of, power_of_two, sample_of, whole_spans
 from gpuint.solver.engine import problem_size
-from gpuint.solver.local import local_runner
+from gpuint.solver.local import AutoRunner, local_runner
 from gpuint.solver.monitor import Monitor, OutOfTime
 from gpuint.solver.tasks import Task
 
@@ -46,6 +46,7 @@ class _Settings(NamedTuple):
     memory: int | None
     threads: int | None
     workers_on_host: dict[str | None, int]
+    auto: bool = False  # then a worker that lacks the backend takes the next best
 
 
 class _Held:
@@ -60,9 +61,9 @@ class _Held:
 
     def runner(self, settings: _Settings) -> Any:
         if self._runner is None:
-            no_gpu_here = settings.backend == choice.GPU_OR_CPU and choice.obstacle(choice.GPU_OR_CPU)
-            backend = "numba" if no_gpu_here else settings.backend
-            self._runner = local_runner(ArcData(self.problem), backend, _resources(settings))
+            backend = choice.on_cpu() if settings.auto and choice.obstacle(settings.backend) else settings.backend
+            make = AutoRunner if settings.auto else local_runner
+            self._runner = make(ArcData(self.problem), backend, _resources(settings))
         return self._runner
 
 
@@ -108,13 +109,15 @@ class ClusterRunner:
         self._evaders, self._spans = len(indexed_evaders(problem)), whole_spans(groups_of(problem))
         self._submitted, self._watch = 0, Watch(client, _CURE)
         self._workers = self._watch.workers
+        self._workers()
         with self._watch.guarded():
             self._held = send(client, _Held(problem), "problem")
             chosen = client.submit(choice.choose, backend, problem_size(problem), steps, key=f"{self._name}-backend")
         self.backend_name: str = self._result(chosen, lambda: None)
         hosts = [urlsplit(address).hostname for address in self._workers()]
         budget = None if memory is None else Resources.of(memory, threads).memory
-        self._settings = _Settings(self.backend_name, budget, threads, {host: hosts.count(host) for host in hosts})
+        neighbours = {host: hosts.count(host) for host in hosts}
+        self._settings = _Settings(self.backend_name, budget, threads, neighbours, backend == "auto")
 
     def __enter__(self) -> "ClusterRunner":
         return self
@@ -143,14 +146,13 @@ class ClusterRunner:
         threading.Thread(target=fetch, name="gpuint", daemon=True).start()
         while True:
             poll()
-            try:
-                return fetched.result(POLL_SECONDS)
-            except (GpuintError, OutOfTime, MemoryError):
-                raise
-            except TimeoutError:
-                pass
-            except Exception as error:
-                raise lost(error, _CURE) from None
+            if wait([fetched], POLL_SECONDS).done:
+                try:
+                    return fetched.result()
+                except (GpuintError, OutOfTime, MemoryError):
+                    raise
+                except Exception as error:
+                    raise self._watch.failure(future, error) from None
             if self._watch.seconds_alone() > _ALONE_SECONDS:
                 raise BackendError(f"The Dask cluster has had no worker for {_ALONE_SECONDS:.0f} s. {_CURE}")
 

@@ -21,7 +21,7 @@ from gpuint.model.problem import Problem, indexed_evaders
 from gpuint.model.state_space import state_space
 from gpuint.solver import tasks
 from gpuint.solver.batching import Sums
-from gpuint.solver.local import local_runner
+from gpuint.solver.local import AutoRunner, local_runner
 from gpuint.solver.monitor import Monitor
 from gpuint.solver.runner import Runner
 from gpuint.solver.score import Score, require_agreement
@@ -46,8 +46,7 @@ class Engine:
         self.none_reacts = not any(each.evader.reactive for each in self.evaders)
         self.score_seconds = 0.0  # what the latest call of ``crossings`` took
         self.confirm_seconds = 0.0  # a guess at what ``confirm_on_all`` will take
-        self._first_runner, self._chosen, self._done_by = runner, runner.backend_name, np.zeros(2)
-        self._has_gpu = "cupy" in self._chosen
+        self._first_runner, self._done_by = runner, np.zeros(2)
         self._surveyed: tuple[frozenset[int], Sums] | None = None
 
     @classmethod
@@ -61,11 +60,13 @@ class Engine:
         repeatable: bool = False,
     ) -> "Engine":
         """An engine in this process. ``auto`` is resolved for a job of about ``steps`` steps."""
-        data = ArcData(problem)
-        runner = local_runner(
-            data, choice.choose(backend, problem_size(problem), steps, repeatable=repeatable), resources
-        )
+        data, chosen = ArcData(problem), choice.choose(backend, problem_size(problem), steps, repeatable=repeatable)
+        runner = (local_runner if backend == chosen or chosen == "numpy" else AutoRunner)(data, chosen, resources)
         return cls(problem, runner, data, monitor or Monitor())
+
+    @property
+    def _has_gpu(self) -> bool:
+        return "cupy" in self._first_runner.backend_name
 
     @property
     def backend_name(self) -> str:
@@ -76,7 +77,7 @@ class Engine:
     @property
     def work_shares(self) -> dict[str, float] | None:
         """Only where they share it: the share of the gains so far that each has computed."""
-        if self._chosen != choice.GPU_OR_CPU or not self._done_by.any():
+        if self._first_runner.backend_name != choice.GPU_OR_CPU or not self._done_by.any():
             return None
         return {
             name: float(done / self._done_by.sum())

@@ -10,8 +10,8 @@ from gpuint.machine.resources import Resources
 from gpuint.model.problem import Problem
 from gpuint.solver.cluster import ClusterRunner
 from gpuint.solver.engine import Engine
+from gpuint.solver.local import AutoRunner
 from gpuint.solver.monitor import Monitor
-from gpuint.solver.runner import CpuRunner
 
 
 class Machine(NamedTuple):
@@ -33,4 +33,4 @@ class Machine(NamedTuple):
             try:
                 yield engine
             finally:  # a value that is read from the result later is computed in this process
-                engine.runner = CpuRunner(engine.data, "numpy" if obstacle("numba") else "numba", resources)
+                engine.runner = AutoRunner(engine.data, "numpy" if obstacle("numba") else "numba", resources)

@@ -4,13 +4,15 @@ import json
 import math
 import os
 import secrets
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from itertools import count
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from gpuint.common.errors import InputError, WriteError
+from gpuint.common.errors import InputError, WriteError, warn
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -18,6 +20,9 @@ FORMAT = 1
 
 _opened: ContextVar[list[Path] | None] = ContextVar("opened", default=None)
 """Where it holds a list, every input that is read is added to it."""
+_diverted: dict[Path, Path] = {}
+_WAITS = (0.0, 0.05, 0.25)
+"""Seconds before each try. A virus scanner or an indexer holds a new file only for a moment."""
 
 
 def note_input(path: FilePath) -> None:
@@ -104,16 +109,55 @@ def check_writable(path: FilePath) -> None:
         raise InputError(f"Cannot write {path}. Name a file in a folder that exists and can be written to.")
 
 
+def _replaced(temporary: Path, target: Path) -> bool:
+    """Windows refuses while a file is open. Elsewhere a GIS would go on writing its log into the new GeoPackage."""
+    if target.is_file() and target.with_name(f"{target.name}-wal").exists():
+        return False
+    for seconds in _WAITS:
+        time.sleep(seconds)
+        try:
+            os.replace(temporary, target)
+        except PermissionError:
+            if not target.is_file():
+                raise
+        else:
+            return True
+    return False
+
+
+def _save_beside(temporary: Path, target: Path) -> None:
+    if target in _diverted and _replaced(temporary, _diverted[target]):
+        return
+    names = (target.with_name(f"{target.stem}-{number}{target.suffix}") for number in count(2))
+    other = next(name for name in names if not os.path.lexists(name))
+    os.replace(temporary, other)
+    _diverted[target] = other
+    warn(f"{target} is open in another program, such as Excel or QGIS, and stays as it is. The new one is {other}.")
+
+
+def saved_as(path: FilePath) -> Path:
+    """Where the file that was last meant for this path is."""
+    return _diverted.get(Path(path), Path(path))
+
+
 @contextmanager
-def replacing(path: FilePath) -> Iterator[Path]:
-    """Yield a temporary file beside ``path``, which replaces it only once it is whole and on disk."""
+def replacing(path: FilePath, *, or_beside: bool = True) -> Iterator[Path]:
+    """Yield a temporary file beside ``path``, which replaces it only once it is whole and on disk.
+
+    If another program holds that file, it may take another name instead: see ``saved_as``.
+    """
     target = Path(path)
     temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
     try:
         yield temporary
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
-        os.replace(temporary, target)
+        if _replaced(temporary, target):
+            _diverted.pop(target, None)
+        elif or_beside:
+            _save_beside(temporary, target)
+        else:
+            raise WriteError(f"Cannot write {target}, as another program has it open. Close it there, and try again.")
     except OSError as error:
         raise WriteError(
             f"Cannot write {target}: {error.strerror or error}. Check the folder and its free space, and try again."
@@ -129,4 +173,6 @@ def write_text(path: FilePath, text: str, encoding: str = "utf-8") -> None:
 
 
 def write_json(path: FilePath, kind: str, data: dict[str, Any], indent: int | None = 2) -> None:
-    write_text(path, to_json({"format": FORMAT, "kind": kind} | data, indent) + "\n")
+    """For a file that is found again by its name."""
+    with replacing(path, or_beside=False) as temporary:
+        temporary.write_bytes((to_json({"format": FORMAT, "kind": kind} | data, indent) + "\n").encode())

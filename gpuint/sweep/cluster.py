@@ -12,7 +12,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from gpuint.algorithms.journal import Entries
-from gpuint.machine.dask import Watch, cancellation, lost, send, worker_memory
+from gpuint.machine.dask import Watch, cancellation, send, worker_memory
 from gpuint.machine.resources import Resources
 from gpuint.model.network import Network
 from gpuint.solver.monitor import Progress
@@ -89,8 +89,9 @@ class _Dispatcher:
         try:
             done = future.result()
         except Exception as error:  # such as a job that kills every worker it meets
+            failure = self._watch.failure(future, error)
             if future.status != "error":
-                raise lost(error, _CURE) from None
+                raise failure from None
             done = Done(None, explain(error), {})
         self._ledger.finish(job.point, done)
         self._launch(job.point.series)

@@ -9,13 +9,14 @@ from typing import Any
 from gpuint.backends import choice
 from gpuint.common import checks
 from gpuint.common.errors import InputError, WriteError
+from gpuint.io.first_reading import warn_if_corrected
 from gpuint.machine.dask import connected
 from gpuint.machine.resources import Resources
 from gpuint.solver.monitor import Progress
 from gpuint.stored import files
 from gpuint.stored.files import FilePath
 from gpuint.sweep import cluster
-from gpuint.sweep.folder import Folder, stored_identity, written_files
+from gpuint.sweep.folder import Folder, stored_identity, stored_reading, written_files
 from gpuint.sweep.job import execute
 from gpuint.sweep.ledger import Ledger
 from gpuint.sweep.outcome import Sweep
@@ -60,7 +61,9 @@ def sweep_to(
     if scheduler is None and client is None:
         choice.choose(backend, 0)
     with files.noting_inputs() as inputs:
-        plan = read_spec(spec).as_stored(stored_identity(out), out)
+        plan = read_spec(spec, as_of := stored_reading(out)).as_stored(stored_identity(out), out)
+    for network in plan.networks.values() if as_of else ():
+        warn_if_corrected(network, f"The sweep in {out}")
     for path in (*written_files(out), *later_outputs):
         files.check_spares([path], inputs)
     folder = Folder(out, plan.identity())

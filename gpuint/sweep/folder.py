@@ -7,6 +7,8 @@ from typing import Any
 
 from gpuint.algorithms.journal import Entries, read_checkpoint, write_checkpoint
 from gpuint.common.errors import InputError, WriteError, warn
+from gpuint.io.first_reading import reading_in
+from gpuint.model.file_details import FIRST_READING, READING
 from gpuint.model.identity import digest
 from gpuint.stored import files
 from gpuint.stored.result import Result
@@ -15,6 +17,16 @@ from gpuint.stored.result import Result
 def stored_identity(path: Path) -> dict[str, Any]:
     identity = files.read_json(path / "sweep.json", "sweep").get("identity") if (path / "sweep.json").is_file() else {}
     return identity if isinstance(identity, dict) else {}
+
+
+def stored_reading(path: Path) -> str | None:
+    """That of a folder which was begun in the first."""
+    manifest = path / "sweep.json"
+    return (
+        FIRST_READING
+        if manifest.is_file() and reading_in(files.read_json(manifest, "sweep")) == FIRST_READING
+        else None
+    )
 
 
 def written_files(path: Path) -> list[Path]:
@@ -52,7 +64,7 @@ class Folder:
         if not manifest.exists():
             if self.table.exists() or self._runs.exists() or self._steps.exists():
                 raise InputError(f"{self.path} holds results of unknown origin. Name a new folder, or empty this one.")
-            files.write_json(manifest, "sweep", {"identity": self._identity})
+            files.write_json(manifest, "sweep", {"as_of": READING, "identity": self._identity})
         stored = stored_identity(self.path)
         changed = [name for name in self._identity | stored if stored.get(name) != self._identity.get(name)]
         if changed:

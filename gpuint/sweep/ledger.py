@@ -11,6 +11,7 @@ from gpuint.io.demand.evaders import Sketch
 from gpuint.model.candidates import Candidates, mention_connectors
 from gpuint.model.network import details
 from gpuint.solver.monitor import Progress
+from gpuint.stored import files
 from gpuint.stored.result import Result
 from gpuint.stored.safe_csv import write_rows
 from gpuint.sweep.folder import Folder
@@ -112,4 +113,4 @@ class Ledger:
     def write_table(self) -> Sweep:
         rows = list(self._rows.values())
         write_rows(self._folder.table, list(rows[0]), (row.values() for row in rows))
-        return Sweep(self._folder.table, rows)
+        return Sweep(files.saved_as(self._folder.table), rows)

@@ -22,7 +22,7 @@ from gpuint.io.options import ReadOptions
 from gpuint.io.toml import read_toml, tables
 from gpuint.model.candidates import KINDS
 from gpuint.model.identity import digest
-from gpuint.model.network import OLD_READING, Network, details, network_fingerprint, provenance
+from gpuint.model.network import OLD_READING, Network, details, is_first_reading, network_fingerprint, provenance
 from gpuint.model.problem import OBJECTIVES
 from gpuint.model.protection import edges_where
 from gpuint.model.turns import Turns
@@ -119,6 +119,8 @@ class Spec:
         parts |= {f"turns {name}": digest(each.table) for name, each in self.turns.items() if each and each.table}
         restrictions = {name: details(network).restrictions for name, network in self.networks.items()}
         parts |= {f"restrictions {name}": digest(each) for name, each in restrictions.items() if each is not None}
+        routes = {name: details(network).forbidden_routes for name, network in self.networks.items()}
+        parts |= {f"restrictions over ways {name}": digest(each) for name, each in routes.items() if each}
         return files.plain(parts)
 
     def as_stored(self, identity: dict[str, Any], folder: Path) -> "Spec":
@@ -141,7 +143,7 @@ class Spec:
         return result
 
 
-def read_spec(spec: files.FilePath | Mapping[str, Any]) -> Spec:
+def read_spec(spec: files.FilePath | Mapping[str, Any], as_of: str | None = None) -> Spec:
     """Paths in a file are relative to that file; those in a mapping, to the working folder."""
     if isinstance(spec, Mapping):
         data, where, folder = dict(spec), "The spec", Path()
@@ -164,7 +166,7 @@ def read_spec(spec: files.FilePath | Mapping[str, Any]) -> Spec:
     networks: dict[str, Network] = {}
     turns: dict[str, Turns | None] = {}
     for table in tables(data, "network", where):
-        options = dict(table)
+        options = ({"as_of": as_of} if as_of else {}) | dict(table)
         path = _path(options.pop("path", None), folder, f"{where}: a network's path")
         name = _name(options.pop("name", path.name.split(".")[0]), networks, where)
         nodes = _path(options.pop("coordinates"), folder, f"{where}: coordinates") if "coordinates" in options else None
@@ -199,6 +201,10 @@ def _name(name: Any, taken: Mapping[str, Any], where: str) -> str:
     return name
 
 
+def _shapes(network: Network) -> tuple[Any, ...]:
+    return () if is_first_reading(network) else details(network).shapes() or ()
+
+
 def _scenario(table: dict[str, Any], where: str, folder: Path, networks: dict[str, Network], model: str) -> Scenario:
     checks.known_keys(table, _SCENARIO_KEYS, where)
     table, within = positions.in_record(table, where), table.get("snap_within")
@@ -210,9 +216,9 @@ def _scenario(table: dict[str, Any], where: str, folder: Path, networks: dict[st
     )
 
     def placed(places: Iterable[Any]) -> list[str]:
-        """What positions snap to depends on the coordinates."""
+        """What positions snap to depends on the coordinates and the shapes."""
         return [
-            digest(networks[name].coordinates, networks[name].crs, within)
+            digest(networks[name].coordinates, networks[name].crs, within, *_shapes(networks[name]))
             for name in chosen
             if positions.has_positions(places)
         ]
@@ -220,10 +226,8 @@ def _scenario(table: dict[str, Any], where: str, folder: Path, networks: dict[st
     if "trips" in table:
         path, top = _path(table["trips"], folder, f"{where}: trips"), table.get("top")
         within_file = [table[key] for key in ("matrix", "lookup") if key in table]
-        demand, more = (
-            cache(lambda: read_demand(path, ReadOptions(), table.get("matrix"), table.get("lookup")).limited(within)),
-            [],
-        )
+        options, more = ReadOptions(as_of=details(networks[chosen[0]]).as_of), []
+        demand = cache(lambda: read_demand(path, options, table.get("matrix"), table.get("lookup")).limited(within))
         with suppress(GpuintError):  # a bad table fails its own runs, and not the sweep
             more = placed(demand().trips[0] if demand().trips else ())
             if demand().between in ("zones", "either"):

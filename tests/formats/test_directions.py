@@ -236,5 +236,5 @@ def test_all_two_way_is_undirected():
     ],
 )
 def test_real_exports(name, source, target, cost):
-    problem = trip(gpuint.read_network(data_file(name), "length"), [source], target, gpuint.LeastCost(INF))
+    problem = trip(gpuint.read_network(data_file(name), "length", mode="all"), [source], target, gpuint.LeastCost(INF))
     assert gpuint.Solver(problem).value() == pytest.approx(cost, rel=1e-3)

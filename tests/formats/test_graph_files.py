@@ -128,8 +128,8 @@ def test_graphml_as_osmnx_saves_it():
 
     path = data_file("west-oakland.graphml")
     with pytest.raises(InputError, match=r"'length', 'travel_time'.*--cost"):
-        read_network(path)
-    network = read_network(path, "travel_time")
+        read_network(path, mode="all")
+    network = read_network(path, "travel_time", mode="all")
     expected = [(int(u), int(v), float(cost)) for u, v, cost in nx.read_graphml(path).edges(data="travel_time")]
     assert sorted(edges_of(network)) == sorted(expected)
     assert network.geographic

@@ -69,7 +69,7 @@ def test_every_format_and_system_gives_true_metres(tmp_path, suffix, crs):
     ],
 )
 def test_west_oakland(name):
-    network, ends = gpuint.read_network(data_file(f"gis/{name}"), "length"), (436645466, 3982626979)
+    network, ends = gpuint.read_network(data_file(f"gis/{name}"), "length", mode="all"), (436645466, 3982626979)
     places = gpuint.Near(-122.3008882, 37.8065829), gpuint.Near(-122.3012303, 37.8066637)
     assert network.coordinates[network.index(ends[0])] == pytest.approx([-122.3008882, 37.8065829], abs=1e-9)
     assert [least_cost(network, *pair) for pair in (ends, places, places[::-1])] == pytest.approx(
@@ -256,7 +256,7 @@ def test_a_saved_plan_follows_its_roads_when_nodes_have_no_ids():
 
 
 def test_gmns_folders(tmp_path):
-    arlington = gpuint.read_network(data_file("gmns/Arlington"))
+    arlington = gpuint.read_network(data_file("gmns/Arlington"), mode="all")
     assert least_cost(arlington, 62, 61) == pytest.approx(0.015, abs=2e-4)
     assert least_cost(arlington, near(754, 346), 6) == least_cost(arlington, 1, 6)
     (tmp_path / "config.csv").write_text("dataset_name,long_length,speed,crs\nx,m,kph,32619\n")

@@ -2,7 +2,10 @@
 
 import bz2
 import gzip
+import json
+import re
 import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -83,7 +86,7 @@ def test_travel_times(tmp_path):
         {"oneway": "-1", "maxspeed:backward": "5"},
     ]
     network = gpuint.read_network(osm(tmp_path / "a.osm", [([11, 12], tags) for tags in limits]), "travel_time")
-    assert 3.6 * BLOCK / network.cost == pytest.approx([30, 40.2336, 60, 10, 5], 1e-5)
+    assert 3.6 * BLOCK / network.cost == pytest.approx([30, 40.2336, 50, 10, 5], 1e-5)
     assert 3.6 * BLOCK / network.reverse_cost[3:] == pytest.approx([20, 0], 1e-5)
     with pytest.raises(gpuint.InputError, match="length, travel_time"):
         gpuint.read_network(tmp_path / "a.osm", "toll")
@@ -109,12 +112,115 @@ def test_turn_restrictions_are_heeded_on_request(tmp_path, relation, blocks):
         assert least_cost(network, 21, 32, turns=turns) == pytest.approx(blocks * BLOCK, 1e-5)
 
 
-def test_a_restriction_over_a_way_is_counted(tmp_path):
-    path = osm(
-        tmp_path / "a.osm", [([21, 22], {}), ([22, 32], {}), ([32, 31], {})], [(1, 2, 3, {"restriction": "no_u_turn"})]
+@pytest.mark.parametrize(
+    ("after", "kind", "steps"),
+    [(3, "no_u_turn", [4, 2, 3]), (4, "only_straight_on", [4, 2, 3]), (3, "only_left_turn", [3, 2, 4])],
+)
+def test_a_restriction_over_a_way_binds_only_those_who_drive_all_of_it(tmp_path, after, kind, steps):
+    """From 21 by 22 and 32 to 31 or 33, which a ring also joins; and from the side street at 12."""
+    ways = [([21, 22], {}), ([22, 32], {}), ([32, 31], {}), ([32, 33], {}), ([12, 22], {}), ([31, 42, 33], {})]
+    path = osm(tmp_path / "a.osm", ways, [(1, 2, after, {"restriction": kind})])
+    network = gpuint.read_network(path, 1, turn_restrictions=True)
+    found = [least_cost(network, *trip) for trip in ((21, 31), (21, 32), (21, 33))]
+    assert (found, least_cost(network, 12, 31)) == (steps, 3)
+
+
+DETOUR = [([11, 12, 13], {}), ([11, 21, 23, 13], {})]
+
+
+def tagged(path, node, tags):
+    listed = "".join(f'<tag k="{key}" v="{value}"/>' for key, value in tags.items())
+    path.write_text(re.sub(f'(<node id="{node}" [^>]*)/>', rf"\1>{listed}</node>", path.read_text()))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("tags", "passing"),
+    [
+        ({"barrier": "bollard"}, "walk bike"),
+        ({"barrier": "bollard", "motor_vehicle": "yes"}, "drive walk bike"),
+        ({"barrier": "toll_booth"}, "drive walk bike"),
+        ({"barrier": "gate"}, "drive walk bike"),
+        ({"barrier": "gate", "access": "private", "foot": "yes"}, "walk"),
+        ({"barrier": "stile"}, "walk"),
+        ({"barrier": "wall"}, ""),
+    ],
+)
+def test_barriers(tmp_path, tags, passing):
+    path = tagged(osm(tmp_path / "a.osm", DETOUR), 12, tags)
+    for mode in ("drive", "walk", "bike", "all"):
+        blocks = 2 if mode in f"{passing} all" else 4
+        assert least_cost(gpuint.read_network(path, mode=mode), 11, 13) == pytest.approx(blocks * BLOCK, 1e-5), mode
+
+
+@pytest.mark.parametrize("tags", [{"service": "emergency_access"}, {"smoothness": "impassable"}, {"impassable": "yes"}])
+def test_ways_out_of_use(tmp_path, caplog, tags):
+    network = gpuint.read_network(osm(tmp_path / "a.osm", [(DETOUR[0][0], tags), DETOUR[1]]))
+    assert (network.ids, "emergency or impassable ways left out: 1" in caplog.text) == (["2"], True)
+
+
+@pytest.mark.parametrize(("duration", "seconds"), [("00:05", 300), ("5", 300), ("PT1H", 3600), ("0:01:30", 90)])
+def test_a_ferry_shares_its_duration_among_its_pieces(tmp_path, duration, seconds):
+    ferry = {"highway": "ferry", "route": "ferry", "duration": duration}
+    ways = [([11, 12, 14], ferry), ([12, 22], {}), ([14, 24], ferry | {"foot": "yes"})]
+    network = gpuint.read_network(osm(tmp_path / "a.osm", ways), "travel_time")
+    assert (network.ids, network.cost[:2]) == (["1", "1", "2"], pytest.approx([seconds / 3, 2 * seconds / 3], 1e-5))
+
+
+def test_implicit_speed_limits(tmp_path):
+    limits = {"DE:rural": 100, "FR:rural": 80, "DE:zone:30": 30, "DE:zone20": 20, "walk": 5, "GB:nsl_dual": 112.654}
+    ways = [([11, 12], {key: text}) for key in ("maxspeed", "maxspeed:type") for text in limits]
+    network = gpuint.read_network(osm(tmp_path / "a.osm", ways), "travel_time")
+    assert 3.6 * BLOCK / network.cost == pytest.approx(2 * list(limits.values()), 1e-4)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        '<way id="1" action="delete">{}</way>',
+        '<way id="1" version="1">{}</way><way id="1" version="2" visible="false"/>',
+        '<way id="1" version="2">{0}<tag k="access" v="no"/></way><way id="1" version="1">{0}</way>',
+    ],
+)
+def test_deleted_and_superseded_ways(tmp_path, change):
+    path = osm(tmp_path / "a.osm", DETOUR)
+    path.write_text(re.sub('<way id="1">(.*?)</way>', lambda way: change.format(way[1]), path.read_text()))
+    assert gpuint.read_network(path).ids == ["2"]
+
+
+@pytest.mark.parametrize("with_geometry", [False, True])
+def test_overpass_json_and_a_download_that_broke_off(tmp_path, with_geometry):
+    points = [{"lat": 0.001, "lon": east / 1000} for east in (1, 2, 3)]
+    way = {"type": "way", "id": 7, "nodes": [11, 12, 13], "tags": {"highway": "primary", "name": "Rue 1, = % é"}}
+    nodes = [{"type": "node", "id": 11 + k} | point for k, point in enumerate(points)]
+    data = {"version": 0.6, "elements": [way | {"geometry": points}] if with_geometry else [way, *nodes]}
+    (path := tmp_path / "export.json").write_text(json.dumps(data))
+    network = gpuint.read_network(path)
+    assert (network.edge(0), network.names, network.cost) == (
+        (11, 13),
+        ["Rue 1, = % é"],
+        pytest.approx(2 * BLOCK, 1e-5),
     )
-    with pytest.warns(gpuint.GpuintWarning, match="1 turn restrictions are not heeded: 1 lead over a way"):
-        gpuint.read_network(path, turn_restrictions=True)
+    path.write_text(json.dumps(data | {"remark": "runtime error: Query timed out"}))
+    with pytest.warns(gpuint.GpuintWarning, match="broke off"):
+        gpuint.read_network(path)
+
+
+def test_osmium_is_given_only_plain_names(tmp_path, monkeypatch):
+    """Its wheel for Windows opens no others."""
+    import osmium
+
+    def narrow(real):
+        def opened(name, *arguments, **options):
+            assert not isinstance(name, str | Path) or str(name).isascii()
+            return real(name, *arguments, **options)
+
+        return opened
+
+    (folder := tmp_path / "Straßen").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    monkeypatch.setattr(osmium.io, "File", narrow(osmium.io.File))
+    assert gpuint.read_network(osm(folder / "Köln.osm", DETOUR)).n_edges == 2
 
 
 def test_filtering_nodes_in_several_passes_changes_nothing(monkeypatch):

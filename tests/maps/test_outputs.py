@@ -183,7 +183,9 @@ def test_only_the_base_map_asks_for_anything_and_openstreetmap_is_credited(show,
     page, requests = show(*bent)
     assert "OpenStreetMap" not in page.inner_text("body")
     with page.expect_request("https://tile.openstreetmap.org/**"):
+        assert page.is_hidden("#base-hint")
         page.check("#base")
+        assert "opened from a file" in page.inner_text("#base-hint")
     assert "OpenStreetMap" in page.inner_text("#map")
     problem = trip(gpuint.read_network(osm(tmp_path / "a.osm", [([11, 12], {})])), [11], 12, gpuint.LeastCost(1))
     page, _ = show(problem, gpuint.solve(problem, 1))

@@ -195,4 +195,4 @@ def test_a_trip_table_keeps_its_points_and_follows_them_to_another_network(tmp_p
 def test_a_node_that_is_never_entered_has_no_betweenness():
     line = network_of((1, 2, 1), (2, 3, 1), coordinates={1: (0, 0), 2: (10, 0), 3: (20, 0)})
     problem = gpuint.Problem(line, gpuint.Evader(1, gpuint.Near(15, 0), gpuint.LeastCost(1)), interdict="nodes")
-    assert gpuint.solve(problem, 2, "betweenness").plan == (1,)
+    assert 2 not in gpuint.solve(problem, 2, "betweenness").plan

@@ -106,3 +106,29 @@ def test_a_look_at_the_clock_amid_a_transfer_breaks_nothing(client, quick, monke
     monkeypatch.setattr(cluster, "POLL_SECONDS", 0.002)
     spread = gpuint.solve(TABLE, 1, "greedy", quick, client=client)
     assert spread.steps == gpuint.solve(TABLE, 1, "greedy", quick).steps
+
+
+@pytest.mark.parametrize(
+    ("change", "undo", "said"),
+    [
+        (
+            "gpuint.__version__ = '0.1.0'",
+            f"gpuint.__version__ = {gpuint.__version__!r}",
+            r"worker .* has gpuint 0\.1\.0",
+        ),
+        ("sys.kept, sys.modules['gpuint'] = gpuint, None", "sys.modules['gpuint'] = sys.kept", "cannot import gpuint"),
+        (
+            "import gpuint.solver.cluster as own; own.kept, own.ArcData = own.ArcData, None",
+            "import gpuint.solver.cluster as own; own.ArcData = own.kept",
+            "worker failed with TypeError",
+        ),
+    ],
+)
+def test_what_is_wrong_on_a_worker_is_named(client, change, undo, said):
+    problem = gpuint.paper_grid(1)
+    client.run(exec, f"import sys, gpuint; {change}", {})
+    try:
+        with pytest.raises(gpuint.BackendError, match=said):
+            gpuint.solve(problem, 1, "greedy", "numpy", client=client)
+    finally:
+        client.run(exec, f"import sys; gpuint = sys.modules['gpuint']; {undo}", {})

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gpuint.common.arrays import Floats
-from gpuint.common.errors import InputError, TooLargeError, notify
+from gpuint.common.errors import InputError, TooLargeError, notify, warn
 from gpuint.common.extras import needed
 from gpuint.io.tables.columns import key
 from gpuint.io.tables.header import is_number
+from gpuint.model.file_details import AS_AT_FIRST
 from gpuint.model.labels import plain_id
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def _one_of(names: list[str], chosen: str | None, source: str, kind: str) -> str
     raise InputError(f"{source} {problem}. Choose with --{kind} ({kind}=) from: {', '.join(map(repr, names[:40]))}.")
 
 
-def read_omx(path: Path, matrix: str | None, lookup: str | None) -> Matrix:
+def read_omx(path: Path, matrix: str | None, lookup: str | None, *, corrects: bool) -> Matrix:
     h5py, source = needed("h5py", f"Reading {path}"), str(path)
 
     def own(file: Any, folder: str) -> dict[str, Any]:
@@ -73,7 +74,7 @@ def read_omx(path: Path, matrix: str | None, lookup: str | None) -> Matrix:
             if origins is None or destinations is None:
                 notify(f"{source} has no lookup, so its rows and columns are numbered from 1.")
             rows, width = (list(range(1, size + 1)) for size in table.shape)
-            return Matrix(origins or rows, destinations or width, _flows(source, table))
+            return Matrix(origins or rows, destinations or width, _flows(source, table, corrects))
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
@@ -94,14 +95,16 @@ def _zones(source: str, shape: tuple[int, int], axis: int, lookups: dict[str, An
     return [plain_id(each.decode(errors="replace").strip() if isinstance(each, bytes) else each) for each in zones]
 
 
-def _flows(source: str, table: Any) -> Floats:
+def _flows(source: str, table: Any, corrects: bool) -> Floats:
     """What the attribute ``NA`` marks as missing, and NaN, are no trips."""
     cells, mark = table[:], np.ravel(table.attrs.get("NA", np.nan))[0]
     flow = np.asarray(cells, np.float64)
     missing = np.isnan(flow)
     with suppress(ValueError):  # a mark that is a word is in no cell
         missing |= cells == (cells.dtype.type(float(mark)) if cells.dtype.kind == "f" else float(mark))
-    if (missing := missing & (flow != 0)).any():
+    if (missing := missing & (flow != 0)).any() and not corrects:
+        warn(f"{source}: the old reading counts the marks of {missing.sum():,} missing cells as trips, {AS_AT_FIRST}")
+    elif missing.any():
         notify(f"{source}: {missing.sum():,} cells are marked as missing, and count as no trips.")
         flow[missing] = 0
     return flow

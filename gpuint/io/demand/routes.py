@@ -5,7 +5,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice, pairwise
+from itertools import groupby, islice, pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpuint.common.errors import InputError, notify, warn
@@ -47,11 +47,11 @@ class Route(NamedTuple):
 def routes_in(given: Any, by_edge: bool, options: ReadOptions) -> list[Route]:
     """``by_edge`` says what plain lists hold. A table's header says so itself."""
     if isinstance(given, str | os.PathLike):
-        routes = _from_file(str(given), by_edge, options)
+        routes = _without_repeats(_from_file(str(given), by_edge, options))
     elif hasattr(given, "iloc") and hasattr(given, "columns"):
         from gpuint.io.tables.pandas_table import FrameTable
 
-        routes = _from_table(FrameTable(given, None, "The table of routes"))
+        routes = _without_repeats(_from_table(FrameTable(given, None, "The table of routes")))
     elif isinstance(given, Iterable):
         named = given.items() if hasattr(given, "items") else enumerate(given)
         routes = [_listed(f"Trip {name!r}", each, by_edge) for name, each in named]
@@ -60,6 +60,16 @@ def routes_in(given: Any, by_edge: bool, options: ReadOptions) -> list[Route]:
     if not routes:
         raise InputError("There are no routes. Give at least one.")
     return routes
+
+
+def _without_repeats(routes: list[Route]) -> list[Route]:
+    once = [
+        route if route.nodes is None or route.edges else route._replace(nodes=[own for own, _ in groupby(route.nodes)])
+        for route in routes
+    ]
+    if repeats := sum(len(old.nodes or ()) - len(new.nodes or ()) for old, new in zip(routes, once, strict=True)):
+        notify(f"The routes repeat a node {repeats:,} times in a row, as for each GPS point. Each counts once.")
+    return once
 
 
 def _listed(name: str, items: Any, by_edge: bool) -> Route:
@@ -135,9 +145,9 @@ def _from_table(table: "Table") -> list[Route]:
             raise InputError(
                 f"{table.where(twice[0])}: trip {excerpt(name)} has this step twice. Number each step once."
             )
-        listed = [[texts[row] for texts in cells.values()] for row in rows]
+        values = [[texts[row] for texts in cells.values()] for row in rows]
         again = [
-            k > 0 and listed[k] == listed[k - 1] and (node is not None or len(ends) == 2) for k in range(len(rows))
+            k > 0 and values[k] == values[k - 1] and (node is not None or len(ends) == 2) for k in range(len(rows))
         ]
         once, repeats = [row for row, same in zip(rows, again, strict=True) if not same], repeats + sum(again)
         own = {each: [texts[row] for row in once] for each, texts in cells.items()}

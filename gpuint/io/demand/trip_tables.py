@@ -43,7 +43,7 @@ def read_demand(path: FilePath, options: ReadOptions, matrix: str | None = None,
     source = str(path)
     if Path(path).suffix.lower() == ".omx" or (Path(path).is_file() and first_bytes(path, 4) == b"\x89HDF"):
         first_bytes(path, 0)
-        return Demand(source, *read_omx(Path(path), matrix, lookup).trips(source), "either")
+        return Demand(source, *read_omx(Path(path), matrix, lookup, corrects=options.corrects).trips(source), "either")
     if matrix or lookup:
         raise InputError(f"{source} is no OMX file, so it has no matrix or lookup to choose. Leave that out.")
     data = read_bytes(path)

@@ -89,7 +89,9 @@ class Measured:
         first, last = self.lines.ptr[line], self.lines.ptr[line + 1] - 1
         before = np.clip(np.searchsorted(self._walked, self._walked[first] + at, "right") - 1, first, last - 1)
         share = np.divide(at - self.along[before], self.step[before], np.zeros(len(at)), where=self.step[before] > 0)
-        return values[before] + share * (values[before + 1] - values[before])
+        share = share.round(9)  # at a point, it must not matter that the next has no value
+        first, last = values[before + (share >= 1)], values[before + (share > 0)]
+        return first + share * (last - first)
 
     def cut(self, line: Ints, at: Floats, xy: Floats) -> tuple[Shapes, Ints, Ints]:
         """The pieces, their lines, and where their points are among the old ones followed by each cut's, twice."""

@@ -60,6 +60,9 @@ def from_table(
 def for_mode(table: Table, options: ReadOptions) -> tuple[Table, Ints | None]:
     """The rows that are open to the mode, with the one-ways that bind it; and their numbers, unless they are all."""
     if not options.corrects:
+        options.refuse_unless(
+            f"{table.source}, read as of {options.as_of} to resume or repeat old work,", "use", "mode"
+        )
         return table, None
     tagged.unpack(table, "oneway", "junction")
     rows = access.open_rows(table, options)

@@ -1,12 +1,11 @@
 """Reading a network from any supported file."""
 
 import os
-import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gpuint.common.errors import GpuintError, GpuintWarning, InputError
+from gpuint.common.errors import GpuintError, InputError, silently
 from gpuint.io.input_files import read_bytes, to_utf8
 from gpuint.io.networks import dimacs, tntp
 from gpuint.io.networks.build import build
@@ -48,7 +47,7 @@ def read_network(
     settings = ReadOptions.of(options | {"cost": cost}, "read_network")
     path = as_on_disk(path)
     kind, edges = _parse(path, settings)
-    coordinates = coordinates or edges.node_file
+    edges.details.node_file, coordinates = coordinates, coordinates or edges.node_file
     nodes = None if coordinates is None else read_nodes(coordinates, settings.for_other_files())
     if nodes is not None:
         edges.centroids = [*edges.centroids, *nodes.centroids]
@@ -107,13 +106,9 @@ def _parse_text(kind: str, data: bytes, source: str, settings: ReadOptions) -> E
 
 
 def read_again(network: Network, options: Any) -> Network | None:
-    """The network's file with other options, to see whether a stored fingerprint came from it; None if that fails."""
+    """The network's file with other options, to see whether something stored came from it; None if that fails."""
     path = provenance(network).get("file")
-    with warnings.catch_warnings(), suppress(GpuintError):
-        warnings.simplefilter("ignore", GpuintWarning)
+    with silently(), suppress(GpuintError):
         if path is not None and (Path(path).is_file() or Path(path).is_dir()) and isinstance(options, dict):
-            settings = ReadOptions.of(options, path)
-            edges = _parse(path, settings)[1]
-            edges.provenance |= {"file": path, "format": provenance(network)["format"], "options": options}
-            return build(edges, settings, None)
+            return read_network(path, coordinates=details(network).node_file, **options)
     return None

@@ -3,15 +3,17 @@
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpuint.common import checks
-from gpuint.common.errors import InputError, notify
+from gpuint.common.errors import InputError, notify, warn
 from gpuint.io.input_files import read_bytes
 from gpuint.io.options import ReadOptions
 from gpuint.io.tables import columns
-from gpuint.model.network import Network
+from gpuint.model.file_details import AS_AT_FIRST
+from gpuint.model.network import Network, is_first_reading
 from gpuint.model.turns import ListedTurn, Turns, turns_on
+from gpuint.stored.files import FilePath
 
 if TYPE_CHECKING:
     from gpuint.io.tables.table import Table
@@ -27,19 +29,30 @@ _EDGES = [
 _COSTS = ("cost", "penalty", "turncost", "turnpenalty", "delay", "time")
 
 
+class _FirstRead(NamedTuple):
+    path: FilePath
+
+
 def turns_for(network: Network, u_turn: float | None, table: Any, only_listed: bool) -> Turns | None:
     """From the flags, or the keys of a sweep."""
     if u_turn is None and table is None and not only_listed:
         return turns_on(network, None)
+    if isinstance(table, str | os.PathLike) and is_first_reading(network):
+        table = _FirstRead(table)
     return Turns(math.inf if u_turn is None else u_turn, table, only_listed=only_listed)
 
 
 def listed_in(table: Any) -> Iterator[ListedTurn]:
-    if isinstance(table, str | os.PathLike):
+    if isinstance(table, str | os.PathLike | _FirstRead):
         from gpuint.io.tables.parse import parse_table
 
+        path = table.path if isinstance(table, _FirstRead) else table
         marks = [[*_NODES[0], *_EDGES[0]], [*_NODES[2], *_EDGES[1]]]
-        yield from _from_table(parse_table(read_bytes(table), str(table), marks, ReadOptions()))
+        found = parse_table(read_bytes(path), str(path), marks, ReadOptions())
+        if isinstance(table, _FirstRead) and found.headerless and len(found.names) > 4:
+            warn(f"{path}: the old reading takes the fourth of {len(found.names)} columns for the cost, {AS_AT_FIRST}")
+            found.names = found.names[:4]
+        yield from _from_table(found)
     elif hasattr(table, "iloc") and hasattr(table, "columns"):
         from gpuint.io.tables.pandas_table import FrameTable
 

@@ -78,8 +78,9 @@ class _Junctions:
         for node in sorted(end for end in ends if ends.count(end) == 1) if all(map(self._of_way.get, ways)) else ():
             left, steps = set(edges), list[Step]()
             while len(onward := left.intersection(self.leaving[node])) == 1:
-                steps.append((node, *onward))
-                left, node = left - onward, self.other_end(*onward, node)
+                (taken,) = onward
+                steps.append((node, taken))
+                left, node = left - onward, self.other_end(taken, node)
             if not left:
                 yield steps, node
 
