@@ -22,12 +22,14 @@ from gpuint.io.demand.evaders import read_evaders as read_evaders
 from gpuint.io.demand.trips import read_trips as read_trips
 from gpuint.io.networks.read import read_network as read_network
 from gpuint.io.saved_plan import find_plan as find_plan
+from gpuint.model.areas import Area as Area
 from gpuint.model.evaders import Evader as Evader
 from gpuint.model.evaders import FixedChain as FixedChain
 from gpuint.model.evaders import LeastCost as LeastCost
 from gpuint.model.evaders import LeastRisk as LeastRisk
 from gpuint.model.evaders import NonRetreating as NonRetreating
 from gpuint.model.network import Network as Network
+from gpuint.model.places import AnyOf as AnyOf
 from gpuint.model.places import Near as Near
 from gpuint.model.problem import Problem as Problem
 from gpuint.model.turns import Turns as Turns

@@ -95,6 +95,6 @@ def _on_roads(engine: Engine, inside: Ints, number: int, group: Ints) -> FlowGra
     """Turns are ignored, which makes the graph a quarter of the size. What cuts it cuts the turns' routes too."""
     (roads, candidates, evaders, legs, _), arcs = plain_space(engine.problem), engine.data.crossed(inside)
     of_nodes, head = engine.problem.interdict == "nodes", roads.head[arcs]
-    owner = np.where(of_nodes & (head >= legs.junctions), -1, candidates.owner[arcs])
+    owner = np.where(of_nodes & legs.ends_early[arcs], -1, candidates.owner[arcs])
     ends = evaders[number].sources[group], evaders[number].target
     return flow_graph(roads.tail[arcs], head, owner, *ends, gates=of_nodes)

@@ -80,6 +80,8 @@ def _visit(planner: Planner, plan: Plan) -> list[int]:
     planner.monitor.check()
     price, room = planner.price[candidates], planner.room(plan)
     goes_on = room - price >= np.where(price == cheapest[0], cheapest[1], cheapest[0])
+    if planner.spacing:
+        goes_on[goes_on] = [planner.affordable((*plan, each)).any() for each in candidates[goes_on].tolist()]
     best = planner.score(planner.best)
     with planner.unrecorded():
         if not planner.connected(plan):

@@ -10,6 +10,7 @@ import numpy as np
 from gpuint.algorithms.journal import Journal
 from gpuint.common.arrays import Bools, Floats, Ints
 from gpuint.model.candidates import Plan
+from gpuint.model.problem import spacing_of
 from gpuint.solver.engine import Engine, Gains
 from gpuint.solver.score import TIE, Score
 
@@ -49,6 +50,8 @@ class Planner:
         self.price = engine.problem.price
         self.allowed: Bools = ~engine.problem.protected
         self.allowed[list(options.existing)] = False
+        self.spacing = spacing_of(engine.problem)
+        self.spacing.bar_near(self.allowed, options.existing)
         self.best: Plan = ()
         self.fallback: Plan | None = None  # under a time limit, a whole plan that was found first
         self.ranking: Ranking | None = None
@@ -74,13 +77,17 @@ class Planner:
         return self.options.budget * (1 + 1e-12) - self.spent(plan)
 
     def unused(self, plan: Plan) -> Bools:
-        """The candidates that could join the plan, whatever their price."""
+        """The candidates that are not in the plan and could be in another."""
         mask = self.allowed.copy()
         mask[list(plan)] = False
         return mask
 
+    def open_to(self, plan: Plan) -> Bools:
+        """Those that could join the plan, whatever their price."""
+        return self.spacing.bar_near(self.unused(plan), plan)
+
     def affordable(self, plan: Plan) -> Bools:
-        mask, room = self.unused(plan), self.room(plan)
+        mask, room = self.open_to(plan), self.room(plan)
         return mask if room >= self._dearest else mask & (self.price <= room)
 
     def recall(self, kind: str, plan: Plan, decide: Callable[[], Any], work: float = 1.0) -> Any:

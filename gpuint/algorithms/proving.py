@@ -179,7 +179,8 @@ def filled(planner: Planner, plan: Plan) -> Plan:
     for candidate in np.argsort(planner.price, kind="stable").tolist() if planner.options.spend_all else ():
         if planner.price[candidate] > planner.room(plan):
             break
-        if planner.allowed[candidate] and candidate not in plan and planner.connected((*plan, candidate)):
+        free = planner.allowed[candidate] and candidate not in plan and not planner.spacing.clash((*plan, candidate))
+        if free and planner.connected((*plan, candidate)):
             plan = (*plan, candidate)
     return plan
 

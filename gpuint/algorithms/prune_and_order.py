@@ -2,27 +2,39 @@
 
 from gpuint.algorithms.planner import Planner
 from gpuint.model.candidates import Plan
+from gpuint.solver.score import Score
 
-_MOST_WORK = 2e6
-"""Scores times their size, for ordering a plan: about a second."""
+_MOST_WORK = 1e8
+"""Members squared times a score's size, for ordering a plan step by step: a tenth of a search on a city."""
+_SLIGHT = 1e-3
+"""Of what is still to be gained. Members that pay only together gain less than this one by one."""
 
 
 def prune_and_order(planner: Planner, plan: Plan) -> Plan:
-    """Drop the members that add nothing, and, where that is quick, put the most useful first."""
-    if not planner.options.spend_all:
-        planner.scores([without(plan, member) for member in plan], plan)
+    """Drop the members that add nothing, and put first those that do most.
+
+    Each step takes the member that gains most, and among near ties the one that the whole plan would miss most, which
+    keeps those of a cut together. Where that would take too long, the latter alone decides.
+    """
+    planner.scores([without(plan, member) for member in plan], plan)
     for member in () if planner.options.spend_all else plan[::-1]:
         rest = without(plan, member)
         if not planner.score(planner.best).beats(planner.score(rest)):
             plan = rest
+    rests = dict(zip(plan, planner.scores([without(plan, member) for member in plan], plan), strict=True))
+    waiting, whole = sorted(plan, key=lambda member: merit(rests[member])), planner.score(plan)
     ordered: Plan = ()
-    while len(ordered) < len(plan) and len(plan) ** 2 * (planner.engine.size + 1000) <= _MOST_WORK:
-        options = [(*ordered, member) for member in plan if member not in ordered]
-        planner.scores(options, ordered)
-        ordered = options[0]
-        for option in options[1:]:
-            ordered = option if planner.score(option).beats(planner.score(ordered)) else ordered
-    return planner.trim(ordered or plan)
+    while len(waiting) > 1 and len(plan) ** 2 * (planner.engine.size + 50_000) <= _MOST_WORK:
+        scores = planner.scores([(*ordered, member) for member in waiting], ordered)
+        best = max(scores, key=merit)
+        slight = best._replace(total=best.total - _SLIGHT * abs(whole.total - planner.score(ordered).total))
+        ordered = (*ordered, waiting.pop(next(k for k, score in enumerate(scores) if not slight.beats(score))))
+    return planner.trim((*ordered, *waiting))
+
+
+def merit(score: Score) -> tuple[float, float]:
+    """A sort key, rounded so that the backends' last digits do not decide an order."""
+    return float(f"{score.cut:.6e}") * score.by_cost, float(f"{score.total:.6e}")
 
 
 def without(plan: Plan, *members: int) -> Plan:

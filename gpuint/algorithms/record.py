@@ -7,11 +7,13 @@ from typing import Any
 
 from gpuint._version import __version__
 from gpuint.algorithms.planner import Found, Options, Planner
+from gpuint.algorithms.worth import borne_by, worth_of_members
 from gpuint.common.arrays import Floats
+from gpuint.model.areas import Area
 from gpuint.model.evaders import Evader, FixedChain, trip_of
 from gpuint.model.identity import digest
 from gpuint.model.network import details, directions_of, network_fingerprint, provenance
-from gpuint.model.places import RoadPoint
+from gpuint.model.places import AnyOf, RoadPoint
 from gpuint.model.problem import Problem, candidates_of, problem_fingerprint
 from gpuint.model.turns import Turns
 from gpuint.stored.members import describe_members
@@ -42,7 +44,9 @@ def make_result(planner: Planner, algorithm: str, found: Found, stopped_by: str 
             outcomes[size] = outcome(size)
     if not found.complete or (None in outcomes and not lazy):
         stopped_by = stopped_by or "time_limit"
-    whole = options.existing + plan
+    whole, candidates, in_full = options.existing + plan, candidates_of(problem), not lazy and stopped_by != "interrupt"
+    worth = worth_of_members(planner, plan) if in_full else [{}] * len(plan)
+    about = zip(plan, candidates.described(list(plan)), candidates.located(list(plan)), worth, strict=True)
     kind = (algorithm, backend, problem.objective, problem.interdict)
     return Result(
         Facts(
@@ -54,10 +58,11 @@ def make_result(planner: Planner, algorithm: str, found: Found, stopped_by: str 
             stopped_by is None,
             stopped_by,
             engine.work_shares,
+            borne_by=borne_by(planner, plan) if in_full else None,
         ),
         [
-            Member(c, problem.label(c), tuple(problem.edges(c)), float(problem.price[c]), **texts)
-            for c, texts in zip(plan, candidates_of(problem).described(list(plan)), strict=True)
+            Member(c, problem.label(c), tuple(problem.edges(c)), float(problem.price[c]), **texts, **place, **own)
+            for c, texts, place, own in about
         ],
         outcomes,
         lambda: {
@@ -71,11 +76,14 @@ def make_result(planner: Planner, algorithm: str, found: Found, stopped_by: str 
 def describe(problem: Problem) -> dict[str, Any]:
     network = problem.network
     size = {"nodes": network.n_nodes, "edges": network.n_edges} | directions_of(network)
-    known = {"as_of": details(network).as_of, "fingerprint": network_fingerprint(network)}
+    known: dict[str, Any] = {"as_of": details(network).as_of, "fingerprint": network_fingerprint(network)}
+    known |= {"unit": unit} if (unit := details(network).unit) else {}
+    known |= {"from_map": True} if details(network).made_up_nodes or "credit" in provenance(network) else {}
     rules = {
         "turns": problem.turns and _turns(problem.turns),
         "protect_where": problem.protect_where,
         "standoff": problem.standoff,
+        "spacing": problem.spacing,
     }
     return {
         "network": provenance(network) | size | known,
@@ -105,12 +113,22 @@ def _settings(options: Options) -> dict[str, Any]:
 def _evader(evader: Evader) -> dict[str, Any]:
     model = evader.model
     setting = {"probabilities": _summary(model.probabilities)} if isinstance(model, FixedChain) else {"lam": model.lam}
-    route = {"sources": list(evader.sources), "shares": list(evader.sources.values()), "target": evader.target}
+    route: dict[str, Any] = {
+        "sources": list(evader.sources),
+        "shares": list(evader.sources.values()),
+        "target": evader.target,
+    }
     sources, target = trip_of(evader)
+    if isinstance(evader.target, AnyOf):
+        route |= {"target": {"any_of": evader.target.targets}, "target_as_given": str(target)}
+    if any(isinstance(each, Area) for each in sources):
+        route["sources_as_given"] = list(map(str, sources))
     points: dict[str, Any] = {
         "sources": [_point(each) | {"share": sources[each]} for each in sources if isinstance(each, RoadPoint)]
     }
     points |= {"target": _point(target) if isinstance(target, RoadPoint) else None}
+    if isinstance(target, AnyOf):
+        points["any_of"] = [_point(each) for each in target.targets if isinstance(each, RoadPoint)]
     route |= {"on_roads": points} if any(points.values()) else {}
     return route | {"model": model.name} | setting | {"weight": evader.weight, "reactive": evader.reactive}
 

@@ -11,7 +11,7 @@ Where evaders never stray, a short attempt at a proof comes first. Its relaxatio
 Where they seldom stray, the plan that it finds as if they never did is one more start.
 """
 
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from gpuint.algorithms.cuts import find_cuts
 from gpuint.algorithms.effort import Effort
 from gpuint.algorithms.planner import Found, Planner
 from gpuint.algorithms.proving import Attempt, filled, plan_if_sharp, proof_of
-from gpuint.algorithms.prune_and_order import prune_and_order, without
+from gpuint.algorithms.prune_and_order import merit, prune_and_order, without
 from gpuint.algorithms.screened import choose_quickly
 from gpuint.common.errors import TooLargeError
 from gpuint.model.candidates import Plan
@@ -102,7 +102,7 @@ class _Search:
             starts.append(sharp)
         self._first = planner.work
         self._last = self._first + self.effort.steps(max(map(len, starts)))
-        for start in sorted(dict.fromkeys(starts), key=lambda plan: _merit(planner.score(plan)), reverse=True):
+        for start in sorted(dict.fromkeys(starts), key=lambda plan: merit(planner.score(plan)), reverse=True):
             self._improve(start)
         since = planner.work
         for _ in range(_KICKS):
@@ -171,10 +171,11 @@ class _Search:
     def _cuts(self, plan: Plan, budget: float) -> list[Plan]:
         """Cuts that could join the plan, by exact gain for their price."""
         planner = self._planner
-        allowed = planner.unused(plan)
+        allowed = planner.open_to(plan)
 
         def find() -> list[Plan]:
-            return find_cuts(planner.engine, planner.whole(plan), allowed, budget)[:_CUTS_TRIED]
+            found = find_cuts(planner.engine, planner.whole(plan), allowed, budget)
+            return list(islice((cut for cut in found if not planner.spacing.clash(cut)), _CUTS_TRIED))
 
         found = planner.recall(f"cuts {budget!r}", plan, find, work=3)
         cuts = [cut for cut in map(tuple, found) if planner.spent(cut) <= budget and planner.connected(plan + cut)]
@@ -238,17 +239,8 @@ class _Search:
         return kicked if planner.connected(kicked) else plan
 
 
-def _coarse(number: float) -> float:
-    """Rounded so that the backends' last digits do not decide an order."""
-    return float(f"{number:.6e}")
-
-
-def _merit(score: Score) -> tuple[float, float]:
-    return _coarse(score.cut) * score.by_cost, _coarse(score.total)
-
-
 def _rate(before: Score, after: Score, price: float) -> tuple[float, float]:
     """The gain from one score to another for its price, as a sort key."""
     if not (after.beats(before) or before.beats(after)):
         return 0.0, 0.0
-    return _merit(Score((after.cut - before.cut) / price, (after.total - before.total) / price, after.by_cost))
+    return merit(Score((after.cut - before.cut) / price, (after.total - before.total) / price, after.by_cost))

@@ -18,17 +18,28 @@ from gpuint.algorithms.search import search
 from gpuint.algorithms.time_limit import best_so_far, within_limit
 from gpuint.algorithms.u_turns import check_u_turns
 from gpuint.common import checks
-from gpuint.common.errors import InputError
+from gpuint.common.errors import InputError, notify
+from gpuint.common.text import printable
 from gpuint.machine.resources import Resources
 from gpuint.model.candidates import Plan, mention_connectors
 from gpuint.model.network import details, old_reading_hint
-from gpuint.model.problem import Problem, candidates_of, indexed_evaders, problem_fingerprint, require_problem
+from gpuint.model.problem import (
+    Problem,
+    candidates_of,
+    indexed_evaders,
+    problem_fingerprint,
+    require_problem,
+    trip_ends,
+)
+from gpuint.model.spacing import in_a_row
 from gpuint.proof.trips import is_sharp
 from gpuint.solver.engine import Engine
 from gpuint.solver.machine import Machine
 from gpuint.solver.monitor import Monitor, Progress
 from gpuint.stored.files import FilePath
 from gpuint.stored.result import Interrupted, Result
+
+_PAIRS_NAMED = 5
 
 ALGORITHMS: dict[str, Callable[[Planner], Found]] = {
     algorithm.__name__: algorithm for algorithm in (search, greedy, screened, betweenness, exact)
@@ -123,7 +134,23 @@ def solve_on(
             except KeyboardInterrupt as interrupt:  # the plan is whole, and only lacks its value
                 raise Interrupted(result) from interrupt
     mention_connectors(candidates_of(problem), result.plan, "chosen")
+    _suggest_spacing(problem, result)
     return result
+
+
+def _suggest_spacing(problem: Problem, result: Result) -> None:
+    """Closures that touch are no surprise, as they shut a junction."""
+    if problem.spacing is not None or np.isinf(problem.penalty).all():
+        return
+    steps, named = {step.index: (k, step.name) for k, step in enumerate(result.steps, 1)}, []
+    for pair in in_a_row(candidates_of(problem), result.plan, np.append(*trip_ends(problem))):
+        (first, name), (second, other) = map(steps.__getitem__, pair)
+        named.append(f"{first} and {second}" + f" ({printable(name or other)})" * bool(name or other))
+    if named:
+        notify(
+            f"Some steps follow each other on one road, so that a trip meets both: {'; '.join(named[:_PAIRS_NAMED])}"
+            f"{'; and more' * (len(named) > _PAIRS_NAMED)}. To keep them apart, add --spacing COST (spacing=)."
+        )
 
 
 def expected_steps(problem: Problem, budget: float, algorithm: str) -> float:

@@ -99,7 +99,7 @@ def _on_network(data: ArcData, start: int, arcs: list[int]) -> tuple[list[int], 
     if len(edges):
         start = shape.tail[edges[0]] + shape.head[edges[0]] - nodes[0]
     elif start >= space.legs.junctions:
-        start = space.legs.stops[start - space.legs.junctions].point.ends[0]
+        start = space.legs.stops[start - space.legs.junctions].places.points[0].ends[0]
     return edges.tolist(), shape.labels.array[[start, *nodes]].tolist()
 
 

@@ -101,6 +101,12 @@ class Batch:
         result[evader, node] = share
         return result
 
+    def by_place(self, per_node: Floats) -> tuple[Floats, Floats]:
+        """Each evader's mean over its sources, laid out by those, and again at its target."""
+        by_source, by_target = self.start() * per_node, np.zeros(per_node.shape)
+        by_target[np.arange(len(self)), self.target] = self.mean_at_sources(per_node)
+        return by_source, by_target
+
     def mean_at_sources(self, per_node: Floats | Bools) -> Floats:
         evader, node, share = self.sources
         return np.bincount(evader, share * per_node[evader, node], len(self))

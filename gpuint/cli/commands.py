@@ -22,7 +22,7 @@ from gpuint.cli.flags import (
     switch,
 )
 from gpuint.cli.frame import command
-from gpuint.cli.help import BySubject
+from gpuint.cli.help import BySubject, print_all_flags
 
 app = typer.Typer(
     add_completion=False,
@@ -77,6 +77,9 @@ def solve(
     checkpoint: Annotated[Path | None, flag("FILE", "Save each step here, and resume from it.")] = None,
     scheduler: Annotated[str | None, flag("ADDRESS", "Spread the evaders over this Dask scheduler's workers.")] = None,
     values: Annotated[bool, switch("--values", "Compute the value even after betweenness on a huge network.")] = False,
+    help_all: Annotated[
+        bool, typer.Option("--help-all", callback=print_all_flags, is_eager=True, help="Show every flag, and exit.")
+    ] = False,
     output: OutputFlags,
     file: NetworkFlags,
     machine: MachineFlags,

@@ -85,7 +85,11 @@ class EvaderFlags(ModelFlags):
     target: Annotated[Texts, flag("LABEL", "Where they go. Repeat it for one evader to each.")] = None
     source_near: Annotated[Texts, flag("LON,LAT", "A source by its position; =SHARE weights it. Repeatable.")] = None
     target_near: Annotated[Texts, flag("LON,LAT", "A target by its position. Repeatable.")] = None
-    snap_within: Annotated[float | None, flag("METRES", "How far a position may be from its node; about 1000.")] = None
+    source_in: Annotated[Texts, flag("AREA", "Sources in a GIS file's polygons, or a circle LON,LAT,METRES.")] = None
+    target_in: Annotated[Texts, flag("AREA", "A target that is any node in such an area.")] = None
+    target_outside: Annotated[Texts, flag("AREA", "Or any node beyond it: the evader must get out.")] = None
+    any_target: Annotated[bool, switch("--any-target", "One evader, who goes to whichever target suits it.")] = False
+    snap_within: Annotated[float | None, flag("METRES", "How far a position may be from its road; about 1000.")] = None
     evaders: Annotated[Path | None, flag("FILE", "Evaders from a table or TOML file.")] = None
     trips: Annotated[Path | None, flag("FILE", "A trip table or matrix: one evader for each destination.")] = None
     matrix: Annotated[str | None, flag("NAME", "Which matrix of an OMX file.", "--matrix")] = None
@@ -98,6 +102,10 @@ class EvaderFlags(ModelFlags):
         Texts, flag("RATIOS", "Pick the lam at which trips cost this times the least; 1.2 by default. Or several.")
     ] = None
     unreactive: Annotated[bool, switch("--unreactive", "Evaders route as if nothing were interdicted.")] = False
+
+    @property
+    def by_position(self) -> bool:
+        return any((self.source_near, self.target_near, self.source_in, self.target_in, self.target_outside))
 
 
 @dataclass
@@ -119,6 +127,7 @@ class ProblemFlags(InterdictionFlags):
     protect_at: Annotated[Texts, flag("LABELS", "The same by labels: FROM,TO, or a node. Repeatable.")] = None
     protect_where: Annotated[Texts, flag("COLUMN=VALUE", "Never choose such edges. Repeatable.")] = None
     standoff: Annotated[float | None, flag("COST", "Choose nothing within this cost of a source or target.")] = None
+    spacing: Annotated[float | None, flag("COST", "Keep the plan's members at least this far apart.")] = None
     protect_connectors: Annotated[bool, switch("--protect-connectors", "Never choose a centroid connector.")] = False
 
 

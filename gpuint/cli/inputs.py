@@ -24,8 +24,10 @@ from gpuint.io.networks.read import read_network
 from gpuint.io.networks.turn_tables import turns_for
 from gpuint.io.options import ReadOptions
 from gpuint.io.saved_plan import plan_in
+from gpuint.model.areas import Area
 from gpuint.model.file_details import FIRST_READING
 from gpuint.model.network import COLUMNS, Network, details, topology
+from gpuint.model.places import AnyOf
 from gpuint.model.problem import Problem, require_lam
 from gpuint.model.turns import Turns
 from gpuint.report import words
@@ -50,7 +52,7 @@ def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, finder: LamFi
     if who.routes is not None and (lams or detours):
         raise InputError("--routes fits lam, so --lam and --detour have no say. Leave out one or the other.")
     as_of = FIRST_READING if begun_in_first_reading(finder.checkpoint) else None
-    network, fit, figures = _network(file, draws or bool(who.source_near or who.target_near), as_of), None, None
+    network, fit, figures = _network(file, draws or who.by_position, as_of), None, None
     warn_if_corrected(network, f"The checkpoint {finder.checkpoint}")
     if who.routes is not None:
         fit, figures = fitted(network, file, who, what, finder, reactive=not who.unreactive)
@@ -59,14 +61,12 @@ def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, finder: LamFi
     elif who.fit_u_turn or who.drop_invalid or who.route_edges:
         raise InputError("--fit-u-turn, --drop-invalid and --route-edges are about observed routes. Add --routes FILE.")
     turns = turns_for(network, who.u_turn, who.turns, who.only_listed_turns) if fit is None else fit.turns
-    nobody = not (
-        who.source or who.target or who.source_near or who.target_near or who.evaders or who.trips or who.heaviest
-    )
+    nobody = not (who.source or who.target or who.by_position or who.evaders or who.trips or who.heaviest)
     sketches = sketches_of(fit) if fit and nobody else _sketches(who, network, _options(file, network), turns)
     if (len(lams) > 1 or fit) and any(sketch.lam is not None for sketch in sketches):
         raise InputError(f"{who.evaders} gives evaders a lam of their own. Delete it, so that they take this one.")
     behaviour = Behaviour(who.model, next(iter(lams), None), next(iter(detours), None), not who.unreactive)
-    names = ("penalty", "detection", "objective", "interdict", "price", "protect_connectors", "standoff")
+    names = ("penalty", "detection", "objective", "interdict", "price", "protect_connectors", "standoff", "spacing")
     settings = {name: getattr(what, name) for name in names} | {
         "turns": turns,
         "protect_where": _rules(what.protect_where),
@@ -176,11 +176,16 @@ def _network(file: NetworkFlags, draws: bool, as_of: str | None = None) -> Netwo
 
 
 def _sketches(who: EvaderFlags, network: Network, options: ReadOptions, turns: Turns | None) -> list[Sketch]:
-    starts, ends = bool(who.source or who.source_near), bool(who.target or who.target_near)
+    starts = bool(who.source or who.source_near or who.source_in)
+    ends = bool(who.target or who.target_near or who.target_in or who.target_outside)
+    if who.any_target and not ends:
+        raise InputError(
+            "--any-target joins the targets of --target, --target-near and --target-in. Name them, or leave it out."
+        )
     if sum([starts or ends, who.evaders is not None, who.trips is not None]) != 1 or starts != ends:
         raise InputError(
-            "Say who travels, in one way: --source and --target (or --source-near and --target-near), or --evaders "
-            "FILE, or --trips FILE."
+            "Say who travels, in one way: --source and --target (or --source-near and --target-near, or areas), "
+            "or --evaders FILE, or --trips FILE."
         )
     if who.trips is not None:
         demand = read_demand(who.trips, options, who.matrix, who.lookup).limited(who.snap_within)
@@ -200,8 +205,15 @@ def _sketches(who: EvaderFlags, network: Network, options: ReadOptions, turns: T
         shares[label] += share
     for place, share in (positions.in_text(text, "--source-near") for text in who.source_near or ()):
         shares[place] += share
-    targets = [*(who.target or ()), *(positions.in_text(text, "--target-near")[0] for text in who.target_near or ())]
-    return [Sketch("", shares, target).limited(who.snap_within) for target in targets]
+    targets: list[Any] = [
+        *(who.target or ()),
+        *(positions.in_text(text, "--target-near")[0] for text in who.target_near or ()),
+    ]
+    targets += [*map(Area, who.target_in or ()), *(Area(text, outside=True) for text in who.target_outside or ())]
+    shares |= dict.fromkeys(map(Area, who.source_in or ()), 1.0)
+    return [
+        Sketch("", shares, each).limited(who.snap_within) for each in ([AnyOf(targets)] if who.any_target else targets)
+    ]
 
 
 def candidates(problem: Problem, numbers: Texts, labels: Texts) -> list[int]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuint.common.arrays import Bools, Floats, Ints, group
 from gpuint.common.errors import InputError, notify
-from gpuint.model.geography import described
+from gpuint.model.geography import described, earth_crs, in_degrees, whereabouts
 from gpuint.model.network import Network, centroids, details, topology
 
 KINDS = ("edges", "roads", "nodes")
@@ -78,6 +78,15 @@ class Candidates:
         ptr, order = group(owner, self.count)
         edges = [np.sort(order[ptr[each] : ptr[each + 1]] % self.network.n_edges).tolist() for each in chosen]
         return described(self.network, edges, junctions=self.kind == "nodes")
+
+    def located(self, chosen: list[int]) -> list[dict[str, Any]]:
+        """The ``position`` and the ``direction`` of each, if the network lies on the earth."""
+        network = self.network
+        if not chosen or earth_crs(network) is None:
+            return [{} for _ in chosen]
+        if self.kind == "nodes":
+            return [{"position": each} for each in in_degrees(network, np.asarray(network.coordinates)[chosen])]
+        return whereabouts(network, list(map(self.edges, chosen)))
 
     def label(self, candidate: int) -> Any:
         """A node's label, or the pair of labels at the ends of an edge or road."""

@@ -13,6 +13,7 @@ from gpuint.common import checks
 from gpuint.common.arrays import frozen
 from gpuint.common.errors import InputError
 from gpuint.model.identity import Immutable
+from gpuint.model.places import AnyOf
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,8 @@ class Evader(Immutable):
     """Walks from one of ``sources`` to ``target``.
 
     ``sources`` is a list of equally likely labels, a mapping from label to share, or one label; a :class:`Near`
-    can stand for any label. ``weight`` is this evader's share of the objective.
+    or an :class:`Area` can stand for any label, and an :class:`AnyOf` for the target. ``weight`` is this evader's
+    share of the objective.
     With ``reactive=False`` it routes as if nothing were interdicted.
 
     >>> Evader({"a": 3, "b": 1}, "t", LeastCost(0.5)).sources
@@ -98,6 +100,8 @@ class Evader(Immutable):
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"The model must be LeastCost, NonRetreating, LeastRisk or FixedChain, not {model!r}.")
+        if isinstance(sources, AnyOf) or isinstance(target, list | set):
+            raise InputError("Give several sources as a list, and several targets as AnyOf([...]).")
         self._sources = _distribution(sources)
         self.target = target.item() if isinstance(target, np.generic) else target
         self.model = model

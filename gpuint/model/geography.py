@@ -10,6 +10,8 @@ from gpuint.model import crs
 from gpuint.model.network import Network, details, topology
 from gpuint.model.shapes import Shapes
 
+_COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
+
 
 def earth_crs(network: Network) -> str | None:
     """The system of its coordinates, stated or guessed, if they can be had in degrees."""
@@ -77,3 +79,24 @@ def described(network: Network, groups: list[list[int]], *, junctions: bool) -> 
         }
         for first, stop in zip(ptr[:-1].tolist(), ptr[1:].tolist(), strict=True)
     ]
+
+
+def whereabouts(network: Network, groups: list[list[int]]) -> list[dict[str, Any]]:
+    """For groups of edges between two nodes: the ``position`` of the first's middle, and their ``direction``."""
+    shape, edges = topology(network), np.array([each[0] for each in groups], int)
+    shapes, system = edge_shapes(network, edges), earth_crs(network) or crs.DEGREES
+    start, end = (crs.converted(each, system) for each in shapes.ends().swapaxes(0, 1))
+    east, north = (end - start).T
+    angle = np.nan_to_num(np.arctan2(east * np.cos(np.radians(start[:, 1])), north))
+    both = [network.two_way[own].any() or len(set(shape.tail[own].tolist())) > 1 for own in groups]
+    points = np.take(_COMPASS, np.rint(angle / (2 * np.pi) * len(_COMPASS)).astype(int), mode="wrap").tolist()
+    return [
+        {"position": position, "direction": "both" if two_way else position and point}
+        for position, two_way, point in zip(in_degrees(network, shapes.middles()), both, points, strict=True)
+    ]
+
+
+def in_degrees(network: Network, xy: Floats) -> list[Any]:
+    """Points as pairs, to a tenth of a metre; None for those that have no position."""
+    degrees = crs.converted(xy, earth_crs(network) or crs.DEGREES).round(6)
+    return [None if np.isnan(point).any() else tuple(point.tolist()) for point in degrees]

@@ -2,11 +2,16 @@
 
 import math
 import numbers
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from gpuint.common import checks
 from gpuint.common.errors import InputError
+
+_SPELT_OUT = 5
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,37 @@ class Near:
 
     def __str__(self) -> str:
         return f"{self.x:.10g},{self.y:.10g}"
+
+
+@dataclass(frozen=True, init=False)
+class AnyOf:
+    """Stands for a target: the trip ends on reaching any of these labels, positions or areas.
+
+    >>> from gpuint import Evader, LeastCost, Network, Problem, Solver
+    >>> roads = Network(["s", "s"], ["north", "south"], [2.0, 5.0])
+    >>> solver = Solver(Problem(roads, Evader("s", AnyOf(["north", "south"]), LeastCost(math.inf))))
+    >>> solver.value(), solver.value([0])
+    (2.0, 5.0)
+    """
+
+    targets: tuple[Any, ...]
+
+    def __init__(self, targets: Iterable[Hashable]) -> None:
+        if isinstance(targets, str | bytes) or not isinstance(targets, Iterable):
+            raise InputError(f"AnyOf takes a list of targets, such as AnyOf(['a', 'b']), not {targets!r}.")
+        listed = [own for each in targets for own in (each.targets if isinstance(each, AnyOf) else [each])]
+        if not listed or not all(isinstance(each, Hashable) for each in listed):
+            raise InputError("AnyOf needs one or more targets, each a node's label, a Near or an Area.")
+        plain = (each.item() if isinstance(each, np.generic) else each for each in listed)
+        object.__setattr__(self, "targets", tuple(dict.fromkeys(plain)))
+
+    def __str__(self) -> str:
+        more = f" and {len(self.targets) - _SPELT_OUT:,} more" * (len(self.targets) > _SPELT_OUT)
+        return f"any of {', '.join(map(str, self.targets[:_SPELT_OUT]))}{more}"
+
+
+def targets_in(target: Any) -> tuple[Any, ...]:
+    return target.targets if isinstance(target, AnyOf) else (target,)
 
 
 class Passage(NamedTuple):
@@ -73,3 +109,16 @@ class RoadPoint:
 
 Place: TypeAlias = int | RoadPoint
 """A node's number, or a point."""
+
+
+class Places(NamedTuple):
+    """Any number of them, which count as one end of a trip."""
+
+    nodes: tuple[int, ...]  # in ascending order
+    points: tuple[RoadPoint, ...]
+
+    @classmethod
+    def of(cls, place: "Place | Places") -> "Places":
+        return (
+            place if isinstance(place, Places) else cls((place,), ()) if isinstance(place, int) else cls((), (place,))
+        )

@@ -13,13 +13,16 @@ from numpy.typing import ArrayLike
 from gpuint.common import checks
 from gpuint.common.arrays import Bools, Floats, Ints, frozen
 from gpuint.common.errors import InputError
+from gpuint.model.areas import Area
 from gpuint.model.candidates import KINDS, Candidates
 from gpuint.model.evaders import Evader, FixedChain, made_again, trip_of
 from gpuint.model.identity import Immutable, digest
 from gpuint.model.legs import Legs, legs_of
 from gpuint.model.line_graph import line_graph
 from gpuint.model.network import Network, edge_values, network_fingerprint, topology
+from gpuint.model.places import targets_in
 from gpuint.model.protection import edges_where, nodes_within
+from gpuint.model.spacing import Spacing
 from gpuint.model.trips import IndexedEvader, indexed, placed
 from gpuint.model.turns import Turns, turns_on
 
@@ -40,7 +43,8 @@ class Problem(Immutable):
     ``protected`` lists the candidates that may not be chosen, or is a boolean mask. ``protect_connectors`` adds the
     centroid connectors, or among nodes the centroids. ``protect_where`` adds those with a value in a column of the
     network's file, as in ``{"highway": ["motorway", "trunk"]}``. ``standoff`` adds those that touch a node within that
-    cost from a source or to a target.
+    cost from a source or to a target. With ``spacing``, no trip can get from one member of a plan to another for less
+    than that cost.
 
     With :class:`Turns`, evaders remember the edge they came by.
     """
@@ -60,6 +64,7 @@ class Problem(Immutable):
         protect_where: Mapping[str, Any] | None = None,
         standoff: float | None = None,
         turns: Turns | None = None,
+        spacing: float | None = None,
     ) -> None:
         if not isinstance(network, Network):
             raise InputError(f"Expected a Network, not {type(network).__name__}. See Network.from_networkx.")
@@ -83,6 +88,7 @@ class Problem(Immutable):
         self.protect_connectors = bool(protect_connectors)
         self._listed = frozen(self._protection(protected))
         self.protect_where, self.standoff = copy.copy(protect_where), standoff
+        self.spacing = None if spacing is None else checks.number(spacing, "The spacing", infinite=True)
         self._indexed, self._stops = indexed(network, self.evaders, self.turns)
         self._derived: dict[str, Any] = {}
         self.protected = frozen(reduce(np.logical_or, self._protected_by_rules(), self._listed))
@@ -183,12 +189,17 @@ class Problem(Immutable):
             yield self._candidates.highest(edges_where(self.network, self.protect_where), 0.0) > 0
         if self.standoff is not None:
             legs = legs_in(self)
-            near = nodes_within(legs, checks.number(self.standoff, "The standoff"), *trip_ends(self))
+            sources, targets = trip_ends(self)
+            targets = np.append(
+                targets, np.array([node for stop in legs.stops for node in stop.places.nodes], np.int64)
+            )
+            near = nodes_within(legs, checks.number(self.standoff, "The standoff"), sources, targets)
             if self.interdict == "nodes":
                 yield near[: legs.junctions]
             else:
                 touching = near[topology(self.network).tail] | near[topology(self.network).head]
-                touching[[way.edge for stop in legs.stops for way in stop.point.passages]] = True
+                points = (point for stop in legs.stops for point in stop.places.points)
+                touching[[way.edge for point in points for way in point.passages]] = True
                 yield self._candidates.highest(touching, 0.0) > 0
 
     def _protection(self, protected: Iterable[int] | None) -> Bools:
@@ -258,11 +269,27 @@ class Located(NamedTuple):
 
 def located_ends(problem: Problem, xy: Floats, scale: Floats | float = 1.0) -> tuple[Located, Located]:
     """The sources and the targets, given where the nodes are drawn: at their coordinates times ``scale``."""
-    points = [stop.point for stop in legs_in(problem).stops]
-    nodes = np.append(np.arange(len(xy)), np.array([point.ends[0] for point in points], np.int64))
-    xy = np.concatenate([xy, np.reshape([point.xy for point in points], (-1, 2)) * scale])
-    sources, targets = trip_ends(problem)
-    return Located(nodes[sources], xy[sources]), Located(nodes[targets], xy[targets])
+    legs = legs_in(problem)
+
+    def located(ends: Ints) -> Located:
+        nodes, points = [ends[ends < legs.junctions]], []
+        for end in ends[ends >= legs.junctions].tolist():
+            entering = legs.arcs.in_arc[legs.arcs.in_ptr[end] : legs.arcs.in_ptr[end + 1]]
+            nodes.append(legs.junction[entering[~legs.ends_early[entering]]])
+            points += legs.stops[end - legs.junctions].places.points
+        own = np.unique(np.concatenate(nodes))
+        at = np.concatenate([xy[own], np.reshape([point.xy for point in points], (-1, 2)) * scale])
+        return Located(np.append(own, np.array([point.ends[0] for point in points], np.int64)), at)
+
+    sources, targets = map(located, trip_ends(problem))
+    return sources, targets
+
+
+def areas_in(problem: Problem) -> list[tuple[Area, str]]:
+    """Each with its role, which is source or target."""
+    trips = (trip_of(each.evader) for each in indexed_evaders(problem))
+    ends = ((role, own) for sources, end in trips for role, own in (("source", sources), ("target", targets_in(end))))
+    return list(dict.fromkeys((each, role) for role, own in ends for each in own if isinstance(each, Area)))
 
 
 def legs_in(problem: Problem) -> Legs:
@@ -277,6 +304,13 @@ def posed_on(problem: Problem, network: Network) -> Problem:
     own = None if problem.turns is turns_on(problem.network, None) else problem.turns
     result = problem.replace(network=network, evaders=made_again(problem._given, network), turns=own)  # noqa: SLF001
     return reduce(Problem._with_lams, problem._lams, result)  # noqa: SLF001
+
+
+def spacing_of(problem: Problem) -> Spacing:
+    memory = derived(problem)
+    if "spacing" not in memory:
+        memory["spacing"] = Spacing(candidates_of(problem), problem.spacing or 0.0)
+    return memory["spacing"]
 
 
 def candidates_of(problem: Problem) -> Candidates:
@@ -310,6 +344,8 @@ def fingerprint_with_lam(problem: Problem, lam: float | None) -> str:
             model.probabilities if isinstance(model, FixedChain) else model.lam if lam is None else lam,
         ]
         parts += [evader.reactive, *numbers]
-    parts += [way for stop in problem._stops for way in (stop.is_target, *map(tuple, stop.point.passages))]  # noqa: SLF001
+    for (nodes, points), is_target in problem._stops:  # noqa: SLF001
+        parts += [is_target, *(tuple(way) for point in points for way in point.passages), *[nodes] * bool(nodes)]
+    parts += ["spacing", problem.spacing] * bool(problem.spacing)
     parts += [] if problem.turns is None else ["turns", line_graph(problem.network, problem.turns).fingerprint]
     return digest(network_fingerprint(problem.network), *parts)

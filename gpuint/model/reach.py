@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from gpuint.common.arrays import Bools, Ints
+from gpuint.common.arrays import Bools, Ints, expand
 from gpuint.model.arcs import Arcs
 from gpuint.model.line_graph import line_graph
 from gpuint.model.network import Network, topology
-from gpuint.model.places import Passage, Place, RoadPoint
+from gpuint.model.places import Passage, Place, Places, RoadPoint
 from gpuint.model.turns import Turns
 
 _REMEMBERED_BITS = 1 << 27
@@ -45,11 +45,13 @@ class _Searches:
 class Reach:
     """Of one target. An evader that routes ``by_risk`` takes no edge on which it is sure to be detected."""
 
-    def __init__(self, network: Network, target: Place, *, by_risk: bool = False, turns: Turns | None = None) -> None:
-        self._network, self._arcs, self._target, self._by_risk = network, topology(network).arcs, target, by_risk
-        self._lines = None if turns is None else line_graph(network, turns)
-        self._last = self._open(target) if isinstance(target, RoadPoint) else []
-        self._junctions = [target] if isinstance(target, int) else [way.tail for way in self._last if way.arc < 0]
+    def __init__(
+        self, network: Network, target: Place | Places, *, by_risk: bool = False, turns: Turns | None = None
+    ) -> None:
+        self._network, self._arcs, self._by_risk = network, topology(network).arcs, by_risk
+        self._lines, (nodes, self._points) = None if turns is None else line_graph(network, turns), Places.of(target)
+        self._last = [way for point in self._points for way in self._open(point)]
+        self._junctions = np.array([*nodes, *(way.tail for way in self._last if way.arc < 0)], np.int64)
 
     def _open(self, point: RoadPoint) -> list[Passage]:
         return [way for way in point.passages if not self._by_risk or self._network.evasion[way.edge] > 0]
@@ -57,15 +59,12 @@ class Reach:
     def _passable(self, arcs: Ints | slice) -> Bools:
         return (self._network.evasion[self._arcs.edge[arcs]] > 0) | (not self._by_risk)
 
-    def _into(self, node: int) -> Ints:
-        arcs = self._arcs.in_arc[self._arcs.in_ptr[node] : self._arcs.in_ptr[node + 1]]
-        return arcs[self._passable(arcs)]
-
     @cached_property
     def _last_arcs(self) -> Ints:
         """Whoever enters one of these arrives."""
-        own = np.array([way.arc for way in self._last if way.arc >= 0], np.int32)
-        return np.concatenate([own, *map(self._into, self._junctions)])
+        own, ptr = np.array([way.arc for way in self._last if way.arc >= 0], np.int32), self._arcs.in_ptr
+        entering = self._arcs.in_arc[expand(ptr[self._junctions], ptr[self._junctions + 1])[1]]
+        return np.concatenate([own, entering[self._passable(entering)]])
 
     @cached_property
     def _states(self) -> Bools:
@@ -81,7 +80,7 @@ class Reach:
     def nodes(self) -> Bools:
         """Those at which a trip can start."""
         arcs, memory = self._arcs, topology(self._network).derived
-        if self._lines is not None and (self._lines.can_cut_off or isinstance(self._target, RoadPoint)):
+        if self._lines is not None and (self._lines.can_cut_off or self._points):
             found = np.zeros(arcs.nodes, bool)
             found[arcs.tail[self._states[: len(arcs)]]] = True
         else:
@@ -98,11 +97,14 @@ class Reach:
         graph = self._lines.graph
         return bool(self._states[graph.head[graph.out_ptr[way.arc] : graph.out_ptr[way.arc + 1]]].any())
 
-    def admits(self, source: Place) -> bool:
+    def admits(self, source: Place | Places) -> bool:
+        """Of several nodes, any."""
+        if isinstance(source, Places):
+            return bool(self.nodes[list(source.nodes)].any())
         if isinstance(source, int):
             return bool(self.nodes[source])
-        ahead = source.leading_to(self._target) if isinstance(self._target, RoadPoint) else []
-        direct = source == self._target or any(way in self._last for _, way in ahead)
+        ahead = [pair for point in self._points for pair in source.leading_to(point)]
+        direct = source in self._points or any(way in self._last for _, way in ahead)
         return direct or any(map(self._goes_on, self._open(source)))
 
     def lies_beyond(self, place: Place) -> bool:

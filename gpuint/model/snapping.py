@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from itertools import count, islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from gpuint.model.candidates import Candidates
 from gpuint.model.file_details import AS_AT_FIRST
 from gpuint.model.geography import edge_texts
 from gpuint.model.network import Network, is_first_reading, network_fingerprint, topology
-from gpuint.model.places import Near, Passage, Place, RoadPoint
+from gpuint.model.places import Near, Passage, Place, Places, RoadPoint
 from gpuint.model.reach import Reach
 from gpuint.model.road_index import RoadIndex, Spots
 
@@ -27,9 +27,11 @@ _POSITIONS_AT_ONCE = 2_000
 """Each has some hundred segments near it, so their arrays take tens of megabytes."""
 _SPELT_OUT = 6
 
+End: TypeAlias = Near | Place | Places
+
 
 class Snapped(NamedTuple):
-    place: Place
+    place: Any  # a Place; or Places, where those were given
     distance: float
 
 
@@ -164,7 +166,7 @@ class Snapper:
         unknown = " Its coordinate system is unknown; to use degrees, name it with --crs (crs=)." * (system is None)
         return f"{lies}{unknown} Correct the position, or allow more with --snap-within (within=)."
 
-    def _source(self, place: Near | Place, reach: Reach) -> Snapped | None:
+    def _source(self, place: End, reach: Reach) -> Snapped | None:
         found = self.nearest(place, "source") if isinstance(place, Near) else Snapped(place, 0.0)
         if reach.admits(found.place):
             return found
@@ -172,9 +174,12 @@ class Snapper:
         return next((each for each in others if reach.admits(each.place)), None)
 
     def trip(
-        self, sources: Iterable[Near | Place], target: Near | Place, reach_of: Callable[[Place], Reach]
-    ) -> tuple[list[Place | None], Place]:
-        """The places that leave the fewest sources without a route, as None, and then lie nearest in all."""
+        self, sources: Iterable[End], target: End, reach_of: Callable[[Any], Reach], *, for_target: bool = False
+    ) -> tuple[list[Any], Any]:
+        """The places that leave the fewest sources without a route, as None, and then lie nearest in all.
+
+        If it is only ``for_target``, the sources' places are not reported.
+        """
         sources = list(sources)
         least = sum(self.nearest(each, "source").distance for each in sources if isinstance(each, Near))
         targets = self._checked(target, "target").places() if isinstance(target, Near) else [Snapped(target, 0.0)]
@@ -196,11 +201,11 @@ class Snapper:
                 break
         _, starts, end, _ = min(tried, key=lambda each: each[0])
         for role, place, found in zip(["source"] * len(sources) + ["target"], [*sources, target], [*starts, end]):  # noqa: B905
-            if isinstance(place, Near) and found is not None:
+            if isinstance(place, Near) and found is not None and not (for_target and role == "source"):
                 self._found[role, place, found.place] = found.distance
         return [each and each.place for each in starts], end.place
 
-    def _own(self, place: Near | Place) -> Place:
+    def _own(self, place: End) -> Any:
         return self.nearest(place, "").place if isinstance(place, Near) else place
 
     def _name(self, place: Place) -> str:

@@ -75,7 +75,7 @@ class States:
         """Pairs of a target's state and a step that goes past it."""
         entering = np.flatnonzero(ends[roads.head])
         target = np.concatenate([roads.head[entering], expand(roads.barred_ptr[:-1], roads.barred_ptr[1:])[0]])
-        leg, (ptr, order) = np.append(entering, roads.barred), group(self.crossed[onward], len(roads))
+        leg, (ptr, order) = np.concatenate([entering, roads.barred]), group(self.crossed[onward], len(roads))
         which, place = expand(ptr[leg], ptr[leg + 1])
         return self.end[target[which]], onward[order[place]]
 

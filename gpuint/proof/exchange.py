@@ -6,6 +6,7 @@ import numpy as np
 
 from gpuint.common.arrays import Bools, Floats, Ints, pointers, sum_by
 from gpuint.model.candidates import Plan
+from gpuint.model.spacing import Spacing
 from gpuint.proof.mixing import Worth
 from gpuint.proof.routes import Routes
 
@@ -18,8 +19,16 @@ class Exchange:
     """It considers only ``candidates``, and its plans are masks over those."""
 
     def __init__(
-        self, routes: Routes, worth: Worth, candidates: Ints, price: Floats, budget: float, poll: Callable[[], None]
+        self,
+        routes: Routes,
+        worth: Worth,
+        candidates: Ints,
+        price: Floats,
+        budget: float,
+        spacing: Spacing,
+        poll: Callable[[], None],
     ) -> None:
+        self._spacing = spacing
         place = np.full(routes.candidates, -1)
         place[candidates] = np.arange(len(candidates))
         self._worth, self._candidates, self._price, self._budget, self._poll = (
@@ -84,17 +93,22 @@ class Exchange:
     def _room(self, plan: Bools) -> float:
         return self._budget - float(self._price[plan].sum())
 
-    def _add(self, plan: Bools, room: float, barred: Bools | bool = False) -> bool:
+    def _crowded(self, plan: Bools) -> Bools:
+        """Those that are too close to a member."""
+        members = self._candidates[plan].tolist() if self._spacing else []
+        return np.isin(self._candidates, [other for each in members for other in self._spacing.near(each)])
+
+    def _add(self, plan: Bools, room: float, barred: Bools | bool) -> bool:
         rate = np.where((self._price <= room) & ~(plan | barred), self._gains(plan) / self._price, 0.0)
         plan[rate.argmax()] |= rate.max() > 0
         return bool(rate.max() > 0)
 
-    def _fitted(self, plan: Bools, kept: Bools | bool = False, barred: Bools | bool = False) -> Bools:
-        """Drop the members least missed until it fits the budget, and then add the best."""
-        while self._room(plan) < 0:
+    def _fitted(self, plan: Bools, kept: Bools | bool = False) -> Bools:
+        """Drop the members least missed until it fits the spacing and the budget, and then add the best."""
+        while (crowded := plan & self._crowded(plan)).any() or self._room(plan) < 0:
             rate = np.where(plan, self._losses(plan) / self._price, np.inf)
-            plan[np.lexsort((rate, plan & kept, ~plan))[0]] = False
-        while (room := self._room(plan)) >= self._price.min() and self._add(plan, room, barred):
+            plan[np.lexsort((rate, plan & kept, ~crowded, ~plan))[0]] = False
+        while (room := self._room(plan)) >= self._price.min() and self._add(plan, room, self._crowded(plan)):
             pass
         return plan
 
@@ -111,7 +125,7 @@ class Exchange:
         while size <= _MOST_EXCHANGED:
             changed = plan.copy()
             for _ in range(size):
-                self._add(changed, self._budget)
+                self._add(changed, self._budget, self._crowded(changed & ~plan))
             changed = self._fitted(changed, kept=changed & ~plan)
             if (value := self.value(changed)) > best * _BETTER:
                 plan, best, size = changed, value, 0

@@ -10,6 +10,7 @@ import numpy as np
 from gpuint.chain.arc_data import ArcData, ArcValues
 from gpuint.common.arrays import Bools, Ints
 from gpuint.model.candidates import Plan
+from gpuint.model.problem import spacing_of
 from gpuint.proof.caps import longest_detours, most_rise
 from gpuint.proof.mixing import Worth
 from gpuint.proof.relaxation import Goal, Relaxation
@@ -47,6 +48,7 @@ class Prover:
         self._data, self._trips, self._poll = data, trips, poll
         self._hit, self._open = data.hit(existing), allowed[data.candidates.owner]
         self._price, self._by_cost = data.problem.price, data.problem.objective == "cost"
+        self._spacing = spacing_of(data.problem)
         prices = np.sort(self._price[allowed])
         self._members = int(np.searchsorted(np.cumsum(prices), budget * (1 + 1e-13), side="right"))
         self._room = budget
@@ -130,7 +132,7 @@ class Prover:
         return self.gain + max(TIE * self.total, _ACCURACY * self.gain) - self._rounding
 
     def fits(self, plan: Plan) -> bool:
-        return float(self._price[list(plan)].sum()) <= self._room
+        return float(self._price[list(plan)].sum()) <= self._room and not self._spacing.clash(plan)
 
     def in_the_way(self, plan: Plan) -> Ints:
         return (self._links if self._cuts_first else self._routes).in_the_way(plan)
@@ -192,7 +194,7 @@ class Prover:
         """Each solves the linear program once, until the plan is proved."""
         while not self.is_proved:
             if self._tree is None:
-                relaxation = Relaxation(self._goal(), self._price, self._budget, self._poll)
+                relaxation = Relaxation(self._goal(), self._price, self._budget, self._spacing, self._poll)
                 self._tree = Tree(relaxation, self, 1.0 - self._base_cut if self._cuts_first else self._bound)
             for _ in self._tree.steps():
                 yield

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpuint.common.arrays import Bools, Floats, Ints, sum_by
 from gpuint.model.candidates import Plan
+from gpuint.model.spacing import Spacing
 from gpuint.proof import mixing
 from gpuint.proof.exchange import Exchange
 from gpuint.proof.mixing import Cuts, Worth
@@ -23,6 +24,8 @@ _STRENGTHS = (1.0, 4.0, 0.25, 0.05)
 """Routes are sought with these multiples of the penalties, as a route can matter by its length or by being missed."""
 _VIOLATED = 1e-6
 """Ten times HiGHS's tolerance, so that a cut is never added twice."""
+_CROWDED = 0.01
+"""At a fractional point, less than this above 1 is not worth a row for the spacing."""
 _SHORT_ARC = 1e-6
 """Where routes have no length, this much for each arc makes them short, and so their cuts sparse."""
 
@@ -68,8 +71,9 @@ class _Part(NamedTuple):
 
 
 class Relaxation:
-    def __init__(self, goal: Goal, price: Floats, budget: float, poll: Callable[[], None]) -> None:
+    def __init__(self, goal: Goal, price: Floats, budget: float, spacing: Spacing, poll: Callable[[], None]) -> None:
         self._scale, self.price, self.budget, self._poll = _SCALE / goal.size, price, budget, poll
+        self.spacing = spacing
         self.program, self._trips = Program(_SCALE, poll), len(goal.cut_worth)
         self.column, self.candidate, self.cut_columns = np.full(len(price), -1), *np.zeros((2, 0), np.int64)
         self._links = None if goal.links is None else self._add_links(goal, goal.links)
@@ -139,7 +143,9 @@ class Relaxation:
         open_ = self.candidate[self.program.upper[self._first :] > 0]
         if self._links or self._gains is None or not len(open_):
             return None
-        exchange = Exchange(self._gains.routes, self._gains.worth, open_, self.price, self.budget, self._poll)
+        exchange = Exchange(
+            self._gains.routes, self._gains.worth, open_, self.price, self.budget, self.spacing, self._poll
+        )
         return exchange.around(point.x, self._scale * cutoff)
 
     def tighten(self, point: Point, centre: Floats | None, least: float) -> bool:
@@ -147,7 +153,7 @@ class Relaxation:
 
         Those made at a ``centre`` of earlier points are tried first, since they keep the next from jumping about.
         """
-        added = False
+        added = self._keep_apart(point.x, _CROWDED if least else _VIOLATED)
         for part in filter(None, (self._links, self._gains)):
             enough = max(_VIOLATED, least * self._scale if part is self._gains else 0.01 * (least > 0))
             for cuts in self._attempts(part, point, centre):
@@ -156,6 +162,23 @@ class Relaxation:
                     self._add(part, cuts, excess > max(_VIOLATED, 0.1 * enough / len(excess)))
                     added = True
                     break
+        return added
+
+    def _keep_apart(self, x: Floats, least: float) -> bool:
+        """Of candidates that are all too close to each other, at most one is chosen. True if it added rows."""
+        added, covered = False, set[int]()
+        order = self.candidate[np.argsort(-x[self.candidate], kind="stable")].tolist() if self.spacing else []
+        for first in order:
+            if x[first] <= _VIOLATED or first in covered:
+                continue
+            self._poll()
+            clique, common = [first], self.spacing.near(first)
+            for other in order:
+                if other in common and (x[other] > _VIOLATED or x[clique].sum() > 1 + least):
+                    clique, common = [*clique, other], common & self.spacing.near(other)
+            if x[clique].sum() > 1 + least:
+                self.program.add_rows(np.ones(1), np.zeros(len(clique), int), self.column[clique], np.ones(len(clique)))
+                added, covered = True, covered.union(clique)
         return added
 
     def _attempts(self, part: _Part, point: Point, centre: Floats | None) -> Iterator[Cuts]:

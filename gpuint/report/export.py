@@ -21,6 +21,7 @@ from gpuint.stored.result import Result
 from gpuint.stored.safe_csv import write_candidates
 
 _STEP_FIELDS = ("price", "gain", "value", "cut_off", "value_of_rest")
+_WORTH = ("loss", "share")
 _FAINTEST = 1e-6
 """Edges crossed less often than this are left out of GeoJSON."""
 
@@ -48,9 +49,11 @@ def to_networkx(problem: Problem, result: Result) -> Any:
     return converters.to_networkx(problem.network, Traffic.of(problem, result).columns() | texts)
 
 
-def _roads(problem: Problem, traffic: Traffic, edges: Ints) -> Layer:
+def _roads(problem: Problem, result: Result, traffic: Traffic, edges: Ints) -> Layer:
     roles = {"role": np.where(traffic.step[edges] > 0, "plan", "traffic")}
     figures = {name: column[edges] for name, column in traffic.columns().items()}
+    for name in _WORTH:
+        figures[name] = np.array([None, *(getattr(each, name) for each in result.steps)], float)[traffic.step[edges]]
     return layers.of_edges(problem.network, edges, roles, {"cost": problem.network.cost[edges]} | figures)
 
 
@@ -71,7 +74,7 @@ def write_geojson(problem: Problem, result: Result, path: files.FilePath) -> Non
     layers.check(problem.network, ".geojson")
     traffic = Traffic.of(problem, result)
     busy = np.maximum(traffic.traffic_before, traffic.traffic_after) >= _FAINTEST
-    roads = _roads(problem, traffic, np.flatnonzero(busy | (traffic.step > 0) | traffic.existing))
+    roads = _roads(problem, result, traffic, np.flatnonzero(busy | (traffic.step > 0) | traffic.existing))
     layers.write_geojson(problem.network, [roads, _places(problem)], path, _mark(result))
 
 
@@ -83,14 +86,19 @@ def write_geopackage(problem: Problem, result: Result, path: files.FilePath) -> 
     step = np.array(
         [k for k, each in enumerate(steps) for _ in ([0] if problem.interdict == "nodes" else each.edges)], int
     )
-    figures = {name: np.array([getattr(each, name) for each in steps], float)[step] for name in _STEP_FIELDS}
+    fields = *_STEP_FIELDS, *_WORTH
+    figures = {name: np.array([getattr(each, name) for each in steps], float)[step] for name in fields}
     if problem.interdict == "nodes":
         plan = layers.of_nodes(network, np.array(result.plan, int), {"step": step + 1}, figures)
     else:
         plan = layers.of_edges(
             network, np.array([edge for each in steps for edge in each.edges], int), {"step": step + 1}, figures
         )
-    named = {"plan": plan, "traffic": _roads(problem, traffic, np.arange(network.n_edges)), "places": _places(problem)}
+    named = {
+        "plan": plan,
+        "traffic": _roads(problem, result, traffic, np.arange(network.n_edges)),
+        "places": _places(problem),
+    }
     layers.write_geopackage(network, named, path, _mark(result))
 
 

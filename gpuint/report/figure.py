@@ -32,7 +32,7 @@ def plot(problem: Problem, result: Result, path: FilePath | None = None) -> Any:
     bar.set_ticks([float(f"{chart.scale.inverse(share):.2g}") for share in (0, 0.25, 0.5, 0.75, 0.95)])
     after.legend(handles=chart.legend(), loc="upper center", bbox_to_anchor=(0.5, -0.01), ncols=3, frameon=False)
     _draw_curve(curve, result, PLAN)
-    figure.suptitle(("" if result.complete else "Partial plan. ") + " ".join(words.summary(result)[:2]), size=13)
+    figure.suptitle(("" if result.complete else "Partial plan. ") + words.headline(result), size=13, wrap=True)
     if credit := provenance(problem.network).get("credit"):
         figure.text(0.995, 0.005, credit, ha="right", va="bottom", size=8, color="0.35")
     if path is not None:
@@ -49,4 +49,6 @@ def _draw_curve(axes: Any, result: Result, colour: str) -> None:
         values = [result.to_dict()["baseline_cut_off"], *(step.cut_off for step in result.steps)]
     known = [(x, y) for x, y in zip(spent, values, strict=True) if y is not None]
     axes.plot(*zip(*known, strict=True), color=colour, marker="o", markersize=5 if len(known) < 40 else 0)
-    canvas.style_curve(axes, "Share cut off" if by_share else words.objective(result.objective), spent)
+    canvas.style_curve(axes, words.curve_title(result), spent)
+    if by_share or result.objective == "capture":
+        axes.yaxis.set_major_formatter(lambda share, _: words.percent(share))

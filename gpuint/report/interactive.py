@@ -1,6 +1,5 @@
 """The report's interactive map: Leaflet, our script, and the data that it draws."""
 
-import base64
 import json
 import re
 from importlib.resources import files
@@ -10,24 +9,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuint.common.arrays import Array, Floats, Ints
+from gpuint.common.arrays import Floats, Ints
 from gpuint.common.extras import optional
 from gpuint.model import crs
+from gpuint.model.areas import rings_of
 from gpuint.model.geography import earth_crs, edge_shapes, edge_texts
-from gpuint.model.network import Network, provenance, topology
-from gpuint.model.problem import Problem, candidates_of, located_ends
-from gpuint.report import words
+from gpuint.model.network import Network, details, provenance, topology
+from gpuint.model.problem import Problem, areas_in, candidates_of, located_ends
+from gpuint.report import packing, words
+from gpuint.report.amounts import Amounts, crossings
 from gpuint.report.traffic import Traffic, solver_for
 from gpuint.solver.engine import problem_size
 from gpuint.solver.solver import Solver
 from gpuint.stored.result import Result
 
 MOST_EDGES = 100_000
-"""With their shapes and names these make a page of 10 to 15 MB, which can still be mailed."""
-_MOST_FIGURES, _MOST_WORK = 600_000, 50_000_000
-"""Traffic is given after every step if that adds under 3 MB, and its arcs times evaders take a few seconds."""
-_ZOOM = 22
-"""Points are whole pixels at this zoom: 4 cm on the earth, and within 32 bits."""
+"""With their shapes and names these make a page of some 5 MB, which can still be mailed."""
+_MOST_FIGURES, _MOST_WORK = 250_000, 50_000_000
+"""Traffic is given after every step if that adds under 1 MB, and its arcs times evaders take a few seconds."""
+_MOST_DOTS = 40
+"""With more sources than this, their area's outline stands for them."""
+_ZOOM = 20
+"""Points are whole pixels at this zoom, the map's closest: 15 cm on the earth."""
+_FAINTEST, _LEVELS = 1e-7, 20_000
+"""Traffic is kept as its logarithm above the first, in so many levels to a factor of e: finer than it is shown."""
 _WORLD = 256 << _ZOOM
 
 
@@ -48,10 +53,6 @@ def parts(problem: Problem, result: Result) -> Parts:
     style = re.sub(r"url\([^)]*\)", "none", (leaflet / "leaflet.css").read_text("utf-8"))
     html, css, script = ((own / f"map.{kind}").read_text("utf-8") for kind in ("html", "css", "js"))
     return Parts(f'{html}<script type="application/json" id="data">{data}</script>', style + css, [library, script])
-
-
-def _packed(values: Array, kind: str) -> str:
-    return base64.b64encode(np.ascontiguousarray(values, kind).tobytes()).decode()
 
 
 def _pixels(network: Network, xy: Floats) -> Floats:
@@ -85,9 +86,11 @@ def _shown(network: Network, traffic: Traffic) -> Ints:
 def _stages(solver: Solver, result: Result, traffic: Traffic, edges: Ints) -> list[str | None]:
     """The traffic after each number of steps; None where it is left out."""
     count, stages = len(result.plan), {0: traffic.traffic_before, len(result.plan): traffic.traffic_after}
-    if 1 < count <= min(_MOST_FIGURES / len(edges), _MOST_WORK / problem_size(solver.problem)) and result.complete:
+    busy = 1 + np.count_nonzero(np.maximum(*traffic[:2])[edges] > _FAINTEST)
+    if 1 < count <= min(_MOST_FIGURES / busy, _MOST_WORK / problem_size(solver.problem)) and result.complete:
         stages |= {size: solver.visits(result.existing + result.plan[:size]) for size in range(1, count)}
-    return [_packed(np.minimum(stages[k][edges], 1e38), "<f4") if k in stages else None for k in range(count + 1)]
+    levels = {size: np.log(np.clip(own[edges], _FAINTEST, 1e38) / _FAINTEST) * _LEVELS for size, own in stages.items()}
+    return [packing.whole(np.rint(levels[size])) if size in levels else None for size in range(count + 1)]
 
 
 def _points(network: Network, xy: Floats) -> list[list[float] | None]:
@@ -101,26 +104,22 @@ def _steps(problem: Problem, result: Result) -> list[dict[str, Any]]:
     else:
         spots = edge_shapes(network, np.array([step.edges[0] for step in steps], int)).middles()
     values = [(result.baseline, result.to_dict()["baseline_cut_off"]), *((step.value, step.cut_off) for step in steps)]
-    labels = [row[1] for row in words.plan_table(result)[1]]
-    titles = [
-        "Before the plan",
-        *(
-            f"{words.printable(step.name)} ({label})" if step.name else label
-            for step, label in zip(steps, labels, strict=True)
-        ),
+    amounts, name = Amounts.of(result), words.objective(result.objective)
+    texts = [
+        f"{name} {amounts.value(value)}" + (f"; {words.percent(cut)} cut off" if cut else "") for value, cut in values
     ]
-    spent, gains = accumulate((step.price for step in steps), initial=0.0), [None, *(step.gain for step in steps)]
-    return [
-        {"title": title, "at": spot, "spent": paid, "height": cut if by_share else value}
-        | {
-            "text": f"{words.objective(result.objective)} {words.number(value)}"
-            + (f", a gain of {words.number(gain)}" if gain is not None and gain < np.inf else "")
-            + (f"; {words.percent(cut)} cut off" if cut else "")
-        }
-        for title, spot, paid, (value, cut), gain in zip(
-            titles, [None, *_points(network, spots)], spent, values, gains, strict=True
-        )
-    ]
+    for k, gain in enumerate((step.gain for step in steps), 1):
+        texts[k] += f", a gain of {amounts.change(gain)}" if gain is not None and gain < np.inf else ""
+    worth = [[["Loss", amounts.change(s.loss)], ["Share", crossings(s.share)]] * (s.loss is not None) for s in steps]
+    fields = {
+        "title": ["Before the plan", *words.titles(result)],
+        "at": [None, *_points(network, spots)],
+        "spent": accumulate((step.price for step in steps), initial=0.0),
+        "height": [cut if by_share else value for value, cut in values],
+        "text": texts,
+        "worth": [[], *worth],
+    }
+    return [dict(zip(fields, own, strict=True)) for own in zip(*fields.values(), strict=True)]
 
 
 def _roads(problem: Problem, traffic: Traffic, edges: Ints) -> dict[str, Any]:
@@ -133,7 +132,8 @@ def _roads(problem: Problem, traffic: Traffic, edges: Ints) -> dict[str, Any]:
     whole = {
         "ptr": lines.ptr,
         "owner": owner,
-        "xy": np.nan_to_num(_pixels(network, lines.xy)),
+        **dict(zip("xy", np.nan_to_num(_pixels(network, lines.xy)).T, strict=True)),
+        "marks": network.two_way[edges] + 2 * paired + 4 * traffic.existing[edges] + 8 * protected,
         "number": edges,
         "tail": tail,
         "head": head,
@@ -143,13 +143,20 @@ def _roads(problem: Problem, traffic: Traffic, edges: Ints) -> dict[str, Any]:
     for field, cells in edge_texts(network, edges.tolist()).items():
         known: dict[str, int] = {}
         whole[field] = np.array([known.setdefault(cell, len(known)) for cell in cells])
-        texts[field] = list(map(words.printable, known))
+        texts[field] = packing.texts(known)
     return {
-        "whole": {name: _packed(values, "<u4") for name, values in whole.items()},
-        "cost": _packed(np.where(network.cost[edges] < np.inf, np.minimum(network.cost[edges], 1e38), np.inf), "<f4"),
-        "marks": _packed(network.two_way[edges] + 2 * paired + 4 * traffic.existing[edges] + 8 * protected, "u1"),
-        "texts": texts | {"node": list(map(words.printable, network.nodes[nodes].tolist()))},
+        "whole": {name: packing.whole(values) for name, values in whole.items()},
+        "cost": packing.floats(np.where(network.cost[edges] < np.inf, np.minimum(network.cost[edges], 1e38), np.inf)),
+        "texts": texts | {"node": packing.texts(network.nodes[nodes].tolist())},
     }
+
+
+def _areas(problem: Problem) -> list[dict[str, Any]]:
+    return [
+        {"role": role, "outside": area.outside}
+        | {"rings": [list(filter(None, _points(problem.network, ring))) for ring in rings_of(area, problem.network)]}
+        for area, role in areas_in(problem)
+    ]
 
 
 def _data(problem: Problem, result: Result) -> dict[str, Any]:
@@ -157,12 +164,15 @@ def _data(problem: Problem, result: Result) -> dict[str, Any]:
     traffic = Traffic.of(problem, result, solver)
     edges, xy = _shown(network, traffic), np.asarray(network.coordinates)
     sources, targets = (list(filter(None, _points(network, ends.xy))) for ends in located_ends(problem, xy))
+    areas = _areas(problem)
+    sources = [] if any(each["role"] == "source" for each in areas) and len(sources) > _MOST_DOTS else sources
     note = f"Only {len(edges):,} of {network.n_edges:,} edges are shown: those at and near the traffic."
     return (
         _roads(problem, traffic, edges)
-        | {"sources": sources, "targets": targets}
+        | {"sources": sources, "targets": targets, "areas": areas, "faintest": _FAINTEST, "levels": _LEVELS}
         | {"traffic": _stages(solver, result, traffic, edges), "steps": _steps(problem, result), "zoom": _ZOOM}
         | {"onEarth": earth_crs(network) is not None, "ofNodes": problem.interdict == "nodes"}
         | {"fromOsm": "credit" in provenance(network), "note": note if len(edges) < network.n_edges else ""}
-        | {"curve": "Share cut off" if result.value == np.inf else words.objective(result.objective)}
+        | {"curve": words.curve_title(result), "inPerCent": result.value == np.inf or result.objective == "capture"}
+        | {"unit": details(network).unit}
     )

@@ -4,15 +4,31 @@
   "use strict";
   const byId = (id) => document.getElementById(id);
   const data = JSON.parse(byId("data").textContent);
-  const unpack = (text, Type) => {
-    const raw = atob(text), bytes = new Uint8Array(raw.length);
-    for (let k = 0; k < raw.length; k++) bytes[k] = raw.charCodeAt(k);
-    return new Type(bytes.buffer);
-  };
-  const roads = Object.fromEntries(Object.entries(data.whole).map(([name, text]) => [name, unpack(text, Uint32Array)]));
-  const { ptr, owner, xy } = roads;
-  const cost = unpack(data.cost, Float32Array), marks = unpack(data.marks, Uint8Array);
-  const traffic = data.traffic.map((text) => (text === null ? null : unpack(text, Float32Array)));
+  const DIGITS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/", valueOf = new Uint8Array(128);
+  for (let k = 0; k < DIGITS.length; k++) valueOf[DIGITS.charCodeAt(k)] = k;
+
+  // See packing.py.
+  function unpack(text) {
+    const values = [];
+    let at = 0, value = 0;
+    const next = () => {
+      let [number, weight, digit] = [0, 1, 32];
+      for (; digit >= 32; weight *= 32) number += ((digit = valueOf[text.charCodeAt(at++)]) % 32) * weight;
+      return number;
+    };
+    while (at < text.length) {
+      const signed = next();
+      value += signed % 2 ? -(signed + 1) / 2 : signed / 2;
+      for (let count = signed ? 1 : next(); count > 0; count--) values.push(value);
+    }
+    return Float64Array.from(values);
+  }
+  const roads = Object.fromEntries(Object.entries(data.whole).map(([name, text]) => [name, unpack(text)]));
+  const texts = Object.fromEntries(Object.entries(data.texts).map(([name, own]) => [name, Array.isArray(own) ? own : unpack(own)]));
+  const { ptr, owner, marks } = roads;
+  const xy = new Float64Array(2 * roads.x.length).map((_, k) => (k & 1 ? roads.y : roads.x)[k >> 1]);
+  const cost = new Float32Array(Uint8Array.from(atob(data.cost), (letter) => letter.charCodeAt(0)).buffer);
+  const traffic = data.traffic.map((text) => (text === null ? null : unpack(text).map((level) => level && data.faintest * Math.exp(level / data.levels))));
   const [TWO_WAY, PAIRED, EXISTING, PROTECTED] = [1, 2, 4, 8];
   const [PLAN, SHADES, FAINTEST, CLICK_PIXELS] = ["#d7301f", 12, 1e-3, 12];
   const last = data.steps.length - 1, before = traffic[0];
@@ -128,8 +144,9 @@
       }
     }
     [...data.sources, ...data.targets, ...data.steps.map((step) => step.at)].forEach((at) => at && bounds.extend(at));
+    for (const { role, rings } of data.areas) if (role === "source") rings.flat().forEach((at) => bounds.extend(at));
     if (!bounds.isValid()) map.fitWorld();
-    else map.fitBounds([place(bounds.min), place(bounds.max)], { padding: [24, 24], maxZoom: 18 });
+    else map.fitBounds([place(bounds.min), place(bounds.max)], { padding: [32, 32], maxZoom: 18 });
   }
 
   function element(parent, tag, text) {
@@ -139,8 +156,8 @@
   }
 
   function describe(edge) {
-    const box = document.createElement("div"), text = (field) => roads[field] && data.texts[field][roads[field][edge]];
-    const ends = [roads.tail, roads.head].map((nodes) => data.texts.node[nodes[edge]]);
+    const box = document.createElement("div"), text = (field) => roads[field] && String(texts[field][roads[field][edge]]);
+    const ends = [roads.tail, roads.head].map((nodes) => texts.node[nodes[edge]]);
     const way = ends.join(marks[edge] & TWO_WAY ? " \u2194 " : " \u2192 "), change = after()[edge] - before[edge];
     const later = traffic[state.step] && state.step < last ? `After step ${state.step}` : "Traffic after";
     element(box, "b", text("name") || way);
@@ -149,11 +166,12 @@
       ["Nodes", text("name") && way],
       ["Id", text("id")],
       ["Edge number", String(roads.number[edge])],
-      ["Cost", cost[edge] === Infinity ? "closed" : number(cost[edge], 5)],
+      ["Cost", cost[edge] === Infinity ? "closed" : number(cost[edge], 5) + (data.unit ? ` ${data.unit}` : "")],
       ["Traffic before", crossings(before[edge])],
       [later, crossings(after()[edge])],
       ["Change", (change >= 1e-6 ? "+" : "") + crossings(change)],
       ["Plan", roads.step[edge] ? `step ${roads.step[edge]}` : marks[edge] & EXISTING ? "already in place" : ""],
+      ...data.steps[roads.step[edge]].worth,
       ["Protected", marks[edge] & PROTECTED ? "yes" : ""],
     ]) {
       if (!value) continue;
@@ -205,7 +223,7 @@
     add("text", { x: 184, y: 16, "text-anchor": "middle", "font-weight": "bold" }, data.curve);
     for (const height of new Set([low, (low + high) / 2, high])) {
       add("line", { x1: 62, x2: 306, y1: y(height), y2: y(height), stroke: "#e4e4e4" });
-      add("text", { x: 54, y: y(height) + 4, "text-anchor": "end" }, number(height, 4));
+      add("text", { x: 54, y: y(height) + 4, "text-anchor": "end" }, data.inPerCent ? `${number(100 * height)}%` : number(height, 4));
     }
     for (const step of new Set([data.steps[0], data.steps[last]])) {
       add("text", { x: x(step), y: 206, "text-anchor": "middle" }, number(step.spent, 4));
@@ -219,7 +237,46 @@
     });
   }
 
-  const badges = L.layerGroup();
+  // Each takes the first free place of a spiral round its spot, with a line back to it.
+  const badges = L.layerGroup(), [BADGE, GAP] = [24, 27];
+  function placeBadges() {
+    const pixel = (at) => map.latLngToContainerPoint(place(at)), view = L.bounds([BADGE / 2, BADGE / 2], map.getSize().subtract([BADGE / 2, BADGE / 2]));
+    const shown = data.steps.map(({ at }, k) => ({ at, k })).filter(({ at, k }) => at && inPlace(k));
+    const taken = [...[...data.targets, ...data.sources].slice(0, 500), ...shown.map(({ at }) => at)].map(pixel);
+    badges.clearLayers();
+    for (const { at, k } of shown) {
+      const spot = pixel(at), inView = view.contains(spot);
+      let [best, room] = [spot, -1];
+      for (let turn = 0; turn < 300 && room < GAP; turn++) {
+        const reach = GAP * Math.sqrt(1.1 + turn / 6), tried = spot.add([reach * Math.cos(2.4 * turn - 0.8), reach * Math.sin(2.4 * turn - 0.8)]);
+        const free = inView && !view.contains(tried) ? 0 : taken.reduce((least, other) => Math.min(least, Math.max(Math.abs(other.x - tried.x), Math.abs(other.y - tried.y))), GAP);
+        if (free > room) [best, room] = [tried, free];
+      }
+      taken.push(best);
+      const className = k === state.step && k < last ? "badge current" : "badge", there = map.containerPointToLatLng(best);
+      L.polyline([place(at), there], { color: PLAN, weight: 1.5, interactive: false }).addTo(badges);
+      L.circleMarker(place(at), { radius: 3.5, color: "white", weight: 1, fillColor: PLAN, fillOpacity: 1, interactive: false }).addTo(badges);
+      const icon = L.divIcon({ className, html: String(k), iconSize: [BADGE, BADGE] });
+      L.marker(there, { icon }).on("click", () => pick(roads.step.indexOf(k), place(at))).addTo(badges);
+    }
+  }
+  map.on("zoomend resize", placeBadges);
+
+  function showMember(k) {
+    const { at } = data.steps[k];
+    if (!inPlace(k)) goTo(last);
+    if (!at) return;
+    map.setView(place(at), Math.max(map.getZoom(), owner.length > 2000 ? 16 : 0), { animate: false });
+    placeBadges();
+    pick(roads.step.indexOf(k), place(at));
+    byId("map").scrollIntoView({ block: "nearest" });
+  }
+  const rows = [...document.querySelectorAll("#plan tbody tr")], crowded = data.sources.length + data.targets.length > 40;
+  rows.forEach((row, k) => {
+    Object.assign(row, { tabIndex: 0, title: "Show it on the map", onclick: () => showMember(k + 1) });
+    row.onkeydown = (event) => event.key === "Enter" && row.click();
+  });
+
   function show() {
     const changes = state.view === "change", step = data.steps[state.step];
     const shades = changes ? [blue(1), blue(0), "#eee", orange(0), orange(1)] : [0, 0.25, 0.5, 1].map((k) => `${blue(k ** 0.5)} ${100 * k}%`);
@@ -232,13 +289,8 @@
     byId("step-text").textContent = step.text;
     [byId("back").disabled, byId("next").disabled] = [state.step === 0, state.step === last];
     document.querySelector(`[name=view][value=${state.view}]`).checked = true;
-    badges.clearLayers();
-    data.steps.forEach(({ at }, k) => {
-      if (!at || !inPlace(k)) return;
-      const className = k === state.step && k < last ? "badge current" : "badge";
-      const icon = L.divIcon({ className, html: String(k), iconSize: [24, 24], iconAnchor: [0, 24] });
-      L.marker(place(at), { icon }).on("click", () => pick(roads.step.indexOf(k), place(at))).addTo(badges);
-    });
+    rows.forEach((row, k) => row.classList.toggle("later", !inPlace(k + 1)));
+    placeBadges();
     map.closePopup();
     drawCurve();
     repaint();
@@ -279,7 +331,11 @@
 
   firstView();
   if (data.onEarth) L.control.scale({ imperial: false }).addTo(map);
-  const crowded = data.sources.length + data.targets.length > 40;
+  for (const { role, outside, rings } of data.areas) {
+    const color = role === "source" ? "#1a9850" : "#c98a00";
+    L.polygon(rings.map((ring) => ring.map(place)), { color, weight: 2, dashArray: "6 5", fillOpacity: outside ? 0 : 0.1, interactive: false }).addTo(map);
+  }
+  byId("area-key").hidden = !data.areas.length;
   for (const [points, fillColor, radius] of [[data.targets, "#fdb515", crowded ? 3.5 : 9], [data.sources, "#1a9850", crowded ? 2 : 6]]) {
     const style = { radius, fillColor, fillOpacity: 1, color: "black", weight: crowded ? 0.4 : 1, interactive: false };
     points.forEach((at) => L.circleMarker(place(at), style).addTo(map));

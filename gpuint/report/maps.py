@@ -11,9 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from gpuint.common.arrays import Floats, Ints
+from gpuint.model.areas import rings_of
 from gpuint.model.geography import edge_shapes
 from gpuint.model.network import details, topology
-from gpuint.model.problem import Problem, located_ends
+from gpuint.model.problem import Problem, areas_in, located_ends
 from gpuint.model.shapes import Shapes
 from gpuint.report.layout import positions, stretch
 from gpuint.report.traffic import Traffic
@@ -42,6 +43,9 @@ class Map:
         self._lines: Any = np.stack([self._xy[topology(network).tail], self._xy[topology(network).head]], axis=1)
         sources, targets = located_ends(problem, self._xy, stretch(network))
         self._sources, self._targets, self._ends = sources.xy, targets.xy, [*targets.nodes, *sources.nodes]
+        self._rings = [
+            (ring * stretch(network), role) for area, role in areas_in(problem) for ring in rings_of(area, network)
+        ]
         busiest = np.maximum(traffic.traffic_before, traffic.traffic_after)
         self.scale = PowerNorm(0.5, 0, float(busiest.max()) or 1.0)
         self._small = network.n_nodes <= _NAMED_UP_TO
@@ -101,6 +105,8 @@ class Map:
                     self._drawn(np.flatnonzero(edges)), colors=colour, linewidths=3, capstyle="round", zorder=3
                 )
             )
+        for ring, role in self._rings:
+            axes.plot(*ring.T, color=SOURCE if role == "source" else TARGET, linestyle="--", linewidth=1.5, zorder=3)
         self._draw_nodes(axes)
         if spots is not None:
             axes.scatter(*spots.T, s=70 if self._nodes else 0, c=PLAN, zorder=4.5)

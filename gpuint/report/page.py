@@ -9,10 +9,15 @@ from string import Template
 from gpuint.model.problem import Problem
 from gpuint.report import canvas, interactive, words
 from gpuint.report.figure import plot
+from gpuint.report.settings import settings
 from gpuint.report.traffic import posed_for
 from gpuint.stored import files
 from gpuint.stored.result import Result
 
+_KEY = (
+    "Gain is what a step adds to those above it. Loss is what the whole plan would lose without that member alone, and "
+    "share is how often a trip still crosses it."
+)
 _PAGE = Template("""<!doctype html>
 <html lang="en">
 <head>
@@ -27,23 +32,33 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white; 
        padding: 0 1rem; overflow-wrap: anywhere }
 .picture { width: 100%; height: auto }
 table { border-collapse: collapse }
-th, td { padding: .3rem .9rem; border-bottom: 1px solid #ddd; text-align: left; vertical-align: top }
+th, td { padding: .3rem .7rem; border-bottom: 1px solid #ddd; text-align: left; vertical-align: top }
 th { white-space: nowrap }
+h1 { font-size: 1.5rem; margin-bottom: .3rem }
+.headline { font-size: 1.2rem; margin-top: 0 }
+.aside { font-size: .85rem; color: #555 }
+summary { cursor: pointer; color: #555; margin-top: 1.5rem }
 .figures { overflow-x: auto; overflow-wrap: normal }
+@media (max-width: 52rem) { .figures td { white-space: nowrap } .headline { font-size: 1.05rem } }
 .figures :is(th, td):not(.text) { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap }
 </style>
 </head>
 <body>
 <h1>$title</h1>
-<p>$summary</p>
+<p class="headline">$headline</p>
 $map
 <h2>Plan</h2>
-$plan
+<div id="plan">$plan</div>
+<p class="aside">$key</p>
+<p>$burden</p>
 $sensitivity
-<h2>Settings</h2>
+<details>
+<summary>Settings and technical details</summary>
+<p>$summary</p>
 <table>
 $settings
 </table>
+</details>
 $scripts
 </body>
 </html>
@@ -89,6 +104,9 @@ def write_report(problem: Problem, result: Result, path: files.FilePath, *, stat
     page = _PAGE.substitute(
         format=files.FORMAT,
         title=escape(words.printable(f"Interdiction plan for {Path(file).name}" if file else "Interdiction plan")),
+        headline=escape(words.headline(result)),
+        key=_KEY * any(step.loss is not None for step in result.steps),
+        burden="<br>".join(map(escape, words.burden(result))),
         summary="<br>".join(map(escape, words.summary(result))),
         map=drawn.html,
         style=drawn.style,
@@ -97,8 +115,7 @@ def write_report(problem: Problem, result: Result, path: files.FilePath, *, stat
         plan=_table(*words.plan_table(result)),
         sensitivity=_sensitivity(result),
         settings="\n".join(
-            f'<tr><th scope="row">{escape(name)}</th><td>{escape(value)}</td></tr>'
-            for name, value in words.settings(result)
+            f'<tr><th scope="row">{escape(name)}</th><td>{escape(value)}</td></tr>' for name, value in settings(result)
         ),
     )
     files.write_text(path, page)

@@ -5,23 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from gpuint.common.text import printable as printable
-from gpuint.model.network import kind_of_edges
-from gpuint.stored.result import Result, known_texts
+from gpuint.report.amounts import Amounts, cost, crossings
+from gpuint.report.amounts import number as number
+from gpuint.report.amounts import percent as percent
+from gpuint.stored.result import Result, Step, known_fields
 
-TEXT_COLUMNS = ("Edge", "Road", "Node", "Name", "Id")
-_EVADERS_LISTED = 8
-_SOURCES_LISTED = 8
-
-
-def number(value: Any) -> str:
-    if value is None:
-        return "-"
-    value = float(value)
-    return f"{value:,.6g}" if not 1e5 <= abs(value) < 1e15 else f"{value:,.0f}"
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
+TEXT_COLUMNS = ("Edge", "Road", "Node", "Name", "Id", "Direction", "Position")
 
 
 def candidate(label: Any, interdict: str, directed: bool) -> str:
@@ -37,31 +26,71 @@ def objective(name: str) -> str:
 def text_columns(entries: Sequence[Any]) -> dict[str, list[str]]:
     return {
         field.capitalize(): [printable(getattr(each, field) or "") for each in entries]
-        for field in known_texts(entries)
+        for field in known_fields(entries, ("name", "id"))
     }
+
+
+def labels(result: Result) -> list[str]:
+    """The members by their nodes."""
+    inputs = result.inputs
+    two_way = {member["index"] for member in inputs.get("members", ()) if member.get("two_way")}
+    directed = inputs["network"]["directed"]
+    return [candidate(s.label, result.interdict, directed and s.index not in two_way) for s in result.steps]
+
+
+def _direction(step: Step) -> str:
+    return "both ways" if step.direction == "both" else f"to the {step.direction}" if step.direction else ""
+
+
+def _position(step: Step) -> str:
+    return "{:.5f},{:.5f}".format(*step.position) if step.position else ""
+
+
+def _is_on_a_map(result: Result) -> bool:
+    """Then the labels of nodes are numbers that mean nothing to a reader."""
+    return bool(result.inputs["network"].get("from_map")) and all(step.position for step in result.steps)
+
+
+def _names(result: Result) -> list[str]:
+    classes = {member["index"]: member.get("class") for member in result.inputs.get("members", ())}
+    kind = "junction" if result.interdict == "nodes" else "road"
+    return [printable(s.name or f"unnamed {classes.get(s.index) or kind}") for s in result.steps]
+
+
+def titles(result: Result) -> list[str]:
+    """Each member in a few words."""
+    if _is_on_a_map(result):
+        return [
+            f"{name}, {_direction(s) or _position(s)}" for name, s in zip(_names(result), result.steps, strict=True)
+        ]
+    return [
+        f"{printable(s.name)} ({label})" if s.name else label
+        for s, label in zip(result.steps, labels(result), strict=True)
+    ]
 
 
 def plan_table(result: Result) -> tuple[list[str], list[list[str]]]:
     """The heading and rows of a plan, with only the columns that say something."""
-    steps, inputs = result.steps, result.inputs
-    two_way = {member["index"] for member in inputs.get("members", ()) if member.get("two_way")}
-    names = [
-        candidate(s.label, result.interdict, inputs["network"]["directed"] and s.index not in two_way) for s in steps
-    ]
-    columns = {
-        "Step": [str(k + 1) for k in range(len(steps))],
-        result.interdict[:-1].capitalize(): names,
-        **text_columns(steps),
-        "Number": [str(step.index) for step in steps],
-    }
+    steps, amounts, texts = result.steps, Amounts.of(result), text_columns(result.steps)
+    columns = {"Step": [str(k + 1) for k in range(len(steps))]}
+    if _is_on_a_map(result):
+        columns["Name"] = texts["Name"] = _names(result)
+        columns |= {} if result.interdict == "nodes" else {"Direction": list(map(_direction, steps))}
+        columns["Position"] = list(map(_position, steps))
+    else:
+        columns[result.interdict[:-1].capitalize()] = labels(result)
+    columns |= texts | {"Number": [str(step.index) for step in steps]}
     if any(step.price != 1 for step in steps):
         columns["Price"] = [number(step.price) for step in steps]
     if any(step.value is not None for step in steps):
-        columns["Gain"] = [number(step.gain) for step in steps]
-        columns[objective(result.objective)] = [number(step.value) for step in steps]
+        columns["Gain"] = [amounts.change(step.gain) for step in steps]
+        columns[objective(result.objective)] = [amounts.value(step.value) for step in steps]
     if any(step.cut_off for step in steps):
         columns["Cut off"] = [percent(step.cut_off or 0) for step in steps]
-        columns["For the rest"] = [number(step.value_of_rest if step.cut_off != 1 else None) for step in steps]
+        columns["For the rest"] = [amounts.value(step.value_of_rest if step.cut_off != 1 else None) for step in steps]
+    if any(step.loss is not None for step in steps):
+        columns["Loss"] = [amounts.change(step.loss) for step in steps]
+        columns["Share"] = [crossings(step.share) for step in steps]
     if plans := [case.own_plan for case in result.sensitivity or () if case.own_plan is not None]:
         counts = [sum(step.index in plan for plan in plans) for step in steps]
         columns["In own plans"] = ["all" if count == len(plans) else f"{count} of {len(plans)}" for count in counts]
@@ -73,17 +102,17 @@ def _rows(columns: dict[str, list[str]]) -> tuple[list[str], list[list[str]]]:
 
 
 def sensitivity_table(result: Result) -> tuple[list[str], list[list[str]]]:
-    cases = result.sensitivity or ()
+    cases, amounts = result.sensitivity or (), Amounts.of(result)
 
     def gain(value: float | None, cut: float | None) -> str:
-        return f"{percent(cut or 0)} cut off" if value == math.inf else number(value)
+        return f"{percent(cut or 0)} cut off" if value == math.inf else amounts.change(value)
 
     return _rows(
         ({"Detour": [number(case.detour) for case in cases]} if cases[0].detour is not None else {})
         | {
             "lam": [number(case.lam) for case in cases],
             "Weight": [percent(case.weight) for case in cases],
-            "Before": [number(case.baseline) for case in cases],
+            "Before": [amounts.value(case.baseline) for case in cases],
             "Gain": [gain(case.gain, case.cut_off) for case in cases],
             "Own plan's": [gain(case.own_gain, case.own_cut_off) for case in cases],
             "Kept": ["-" if case.kept is None else f"{100 * case.kept:.1f}%" for case in cases],
@@ -110,11 +139,7 @@ def sensitivity_summary(result: Result) -> list[str]:
             else f"This plan keeps at least {share:.1f}% of the gain of a plan made for one value alone; least at {at}."
         )
     if (common := result.in_every_plan) is not None:
-        names = [
-            f"{printable(step.name)} ({row[1]})" if step.name else row[1]
-            for step, row in zip(result.steps, plan_table(result)[1], strict=True)
-            if step.index in common
-        ]
+        names = [title for member, title in zip(result.plan, titles(result), strict=True) if member in common]
         lines.append(f"In every plan: {'; '.join(names) or 'none of these ' + result.interdict}.")
     if not all(case.own_complete for case in cases):
         lines.append("Some plans for one value were cut short or not made, so the comparison may flatter this one.")
@@ -141,25 +166,85 @@ def fit_summary(fit: dict[str, Any]) -> list[str]:
     return lines
 
 
+def _relative(result: Result) -> str:
+    before, after = result.baseline, result.value
+    return (
+        f" ({100 * (after / before - 1):+,.1f}%)"
+        if result.objective == "cost" and 0 < before != after < math.inf
+        else ""
+    )
+
+
+def burden(result: Result) -> list[str]:
+    """Which origins and destinations bear the rise."""
+    whole, lines = "those cut off" if result.borne_by and result.value == math.inf else "the rise", []
+    for role, places in (result.borne_by or {}).items():
+        named = ((each["name"], each["label"], percent(each["share"])) for each in places)
+        listed = "; ".join(f"{name} ({label}) {share}" if name else f"{label}: {share}" for name, label, share in named)
+        lines += [printable(f"The {role} with most of {whole} are {listed}.")] * (len(places) > 1 or role != "origins")
+    return lines
+
+
+def _count(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def _trips(evaders: list[dict[str, Any]]) -> str:
+    sources = len({str(source) for each in evaders for source in each["sources"]})
+    targets = {str(each["target"]): each["target"] for each in evaders}
+    (target, *others), start = targets.values(), _count(sources, "place")
+    if others or not isinstance(target, dict):
+        return f"from {start} to {_count(len(targets), 'destination')}"
+    leaves = evaders[0]["target_as_given"].startswith("outside")
+    return f"from {start} {'out of the area, by' if leaves else 'to'} any of {_count(len(target['any_of']), 'exit')}"
+
+
+def headline(result: Result) -> str:
+    """What was asked and what the plan achieves, in one sentence."""
+    inputs, amounts, count = result.inputs, Amounts.of(result), len(result.plan)
+    penalty, detection = inputs["penalty"], inputs["detection"]
+    kind = "closure" if penalty == "inf" else "sensor" if penalty == 0 else "checkpoint"
+    effects = [f"adding {cost(penalty, amounts.unit)}"] if isinstance(penalty, float) and penalty else []
+    effects += [f"detecting {percent(detection)}"] if isinstance(detection, float) and detection else []
+    means = _count(count, kind) + (f" (each {' and '.join(effects)})" if effects else "")
+    asked = (
+        f"For trips {_trips(inputs['evaders'])}, {'the plan of ' if result.complete else 'a partial plan of '}{means}"
+    )
+    if result.to_dict()["value"] is None or result.to_dict()["baseline"] is None:
+        return f"{asked} is shown without its value."
+    if result.value == math.inf:
+        return f"{asked} cuts off {percent(result.cut_off)} of the evaders."
+    name, before, after = (
+        objective(result.objective).lower(),
+        amounts.value(result.baseline),
+        amounts.value(result.value),
+    )
+    if before == after:
+        return f"{asked} leaves the {name} at {after}."
+    verb = "raises" if result.value > result.baseline else "lowers"
+    return f"{asked} {verb} the {name} from {before} to {after}{_relative(result)}."
+
+
 def summary(result: Result) -> list[str]:
     """What the plan achieves, in a few sentences. It computes nothing that the result has not."""
-    data, lines = result.to_dict(), []
+    data, lines, amounts = result.to_dict(), [], Amounts.of(result)
     if data["value"] is None or data["baseline"] is None:
         lines.append("The value is not computed, which on a network this large would take longer than the plan did.")
     else:
         before, after = result.baseline, result.value
-        change = f" ({100 * (after / before - 1):+,.1f}%)" if 0 < before != after < math.inf else ""
-        lines.append(f"{objective(result.objective)}: {number(before)} before, {number(after)} after{change}.")
+        both = f"{amounts.value(before)} before, {amounts.value(after)} after"
+        lines.append(f"{objective(result.objective)}: {both}{_relative(result)}.")
         if result.cut_off > 0:
-            rest = f" For the rest it is {number(result.value_of_rest)}." if result.cut_off < 1 else ""
+            rest = f" For the rest it is {amounts.value(result.value_of_rest)}." if result.cut_off < 1 else ""
             lines.append(f"{percent(result.cut_off)} of the evaders are cut off.{rest}")
+    lines += burden(result)
     if result.gap == 0:
         lines.append("No plan within the budget is better.")
     elif result.bound == math.inf:
         lines.append("It is not proved best: no finite bound is known.")
     elif result.bound is not None:
         gap = "" if result.gap is None else f" The gap is {percent(result.gap)}."
-        lines.append(f"No plan within the budget exceeds {number(result.bound)}.{gap}")
+        lines.append(f"No plan within the budget exceeds {amounts.value(result.bound)}.{gap}")
     if not result.complete:
         reason = " by the time limit" if result.stopped_by == "time_limit" else ""
         lines.append(f"Stopped early{reason}: this is the best plan so far.")
@@ -174,53 +259,8 @@ def summary(result: Result) -> list[str]:
     return lines
 
 
-def settings(result: Result) -> list[tuple[str, str]]:
-    inputs, network = result.inputs, result.inputs["network"]
-    kind = kind_of_edges(network["directed"], network.get("two_way", 0))
-    size = f"{network['nodes']:,} nodes, {network['edges']:,} {kind}"
-    rows = [("Network", f"{network['file']}: {size}" if "file" in network else size)]
-    rows += [(f"Read with {name}", str(value)) for name, value in network.get("options", {}).items()]
-    rows += [("Reading", note) for note in network.get("reading", ())]
-    evaders = inputs["evaders"]
-    rows += [(f"Evader {k + 1}", _evader(evader)) for k, evader in enumerate(evaders[:_EVADERS_LISTED])]
-    if len(evaders) > _EVADERS_LISTED:
-        rows.append(("More evaders", str(len(evaders) - _EVADERS_LISTED)))
-    if turns := inputs.get("turns"):
-        cost = "are forbidden" if turns["u_turn"] == "inf" else f"cost {number(turns['u_turn'])}"
-        listed = (
-            f"; {turns['listed']:,} turns are listed" * bool(turns["listed"])
-            + ", and no others at their junctions" * turns["only_listed"]
-        )
-        rows.append(("Turns", f"U-turns {cost}{listed}"))
-    rows += [("Fitted to routes", " ".join(fit_summary(inputs["fit"])))] if "fit" in inputs else []
-    rows += [("Objective", objective(result.objective).lower()), ("Candidates", result.interdict)]
-    rows += [(name.capitalize(), _range(inputs[name])) for name in ("penalty", "detection", "price")]
-    rows += [("Budget", number(result.budget)), ("Algorithm", result.algorithm), ("Backend", result.backend)]
-    optional = {"Already in place": _some(list(result.existing)), "Protected": _some(inputs["protected"])}
-    optional["Protected where"] = "; ".join(
-        f"{name} is {value}" for name, value in inputs.get("protect_where", {}).items()
-    )
-    optional["Standoff"] = number(inputs["standoff"]) if "standoff" in inputs else ""
-    optional["Map data"] = network.get("credit", "")
-    optional |= {
-        name.replace("_", " ").capitalize(): inputs[name] for name in ("spend_all", "keep_connected", "time_limit")
-    }
-    rows += [(name, str(value)) for name, value in optional.items() if value]
-    rows += [("Seed", str(inputs["seed"])), ("Versions", ", ".join(map(" ".join, result.versions.items())))]
-    return [(name, printable(value)) for name, value in rows]
-
-
-def _some(items: list[Any]) -> str:
-    more = f" and {len(items) - _SOURCES_LISTED} more" if len(items) > _SOURCES_LISTED else ""
-    return ", ".join(map(str, items[:_SOURCES_LISTED])) + more
-
-
-def _range(value: Any) -> str:
-    return f"{number(value['min'])} to {number(value['max'])}" if isinstance(value, dict) else number(value)
-
-
-def _evader(evader: dict[str, Any]) -> str:
-    lam = f", lam {number(evader['lam'])}" if "lam" in evader else ""
-    reacts = "" if evader["reactive"] else ", does not react"
-    route = f"from {_some(evader['sources'])} to {evader['target']}"
-    return f"{route}; {evader['model']}{lam}, weight {number(evader['weight'])}{reacts}"
+def curve_title(result: Result) -> str:
+    if result.value == math.inf:
+        return "Share cut off"
+    unit = Amounts.of(result).unit
+    return objective(result.objective) + f", in {unit}" * bool(unit and result.objective == "cost")

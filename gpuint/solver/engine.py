@@ -156,6 +156,14 @@ class Engine:
         """The expected crossings of each arc, detected or not."""
         return self._run(tasks.traffic, plan)[0]
 
+    def by_place(self, plan: Plan, *, cut: bool) -> Floats:
+        """``[2, nodes]``: the objective by sources and by targets; or the share ``cut`` off, less a constant."""
+        return (
+            -np.array(self._run(tasks.arrivals_by_place, plan))
+            if cut
+            else np.array(self._run(tasks.values_by_place, plan))
+        )
+
     def u_turns(self, plan: Plan, sample: int | None) -> float:
         """The expected U-turns in a trip without turns; among only the first ``sample`` evaders, if given."""
         count, weight = self._run(tasks.u_turns, plan, sample=sample)

@@ -58,7 +58,11 @@ class Monitor:
 
     def has_grace(self, seconds: float) -> bool:
         """Whether work this long, on the result itself, would end in time or only a little late."""
-        return time.monotonic() + seconds <= self.deadline + max(_GRACE_SECONDS, _GRACE * (self.time_limit or 0.0))
+        return time.monotonic() + seconds <= self.end_of_grace
+
+    @property
+    def end_of_grace(self) -> float:
+        return self.deadline + max(_GRACE_SECONDS, _GRACE * (self.time_limit or 0.0))
 
     def silence(self) -> None:
         self._progress = None

@@ -120,6 +120,18 @@ def traffic(job: Job) -> Sums:
         return job.sums(state.traffic(state.walk))
 
 
+def values_by_place(job: Job) -> Sums:
+    """The objective, by the nodes where trips start and by those where they end."""
+    with job.state() as state:
+        return job.sums(*job.batch.by_place(state.objective.togo))
+
+
+def arrivals_by_place(job: Job) -> Sums:
+    """Likewise the share that is not cut off."""
+    with job.state() as state:
+        return job.sums(*job.batch.by_place(state.walk.arrival()))
+
+
 def u_turns(job: Job) -> Sums:
     """The crossings that are followed by one straight back, and the evaders' weight."""
     pair, back = job.batch.arcs.ways_back
@@ -199,5 +211,15 @@ def _solve_from_scratch(job: Job, state: State, result: Gains) -> None:
         result.total[e, k] = after.objective.value[0, 0] - state.objective.value[e, 0]
 
 
-SOLVING = (score, scores, value_on_cpu, score_and_crossings, traffic, u_turns, gains)
+SOLVING = (
+    score,
+    scores,
+    value_on_cpu,
+    score_and_crossings,
+    traffic,
+    values_by_place,
+    arrivals_by_place,
+    u_turns,
+    gains,
+)
 """The tasks that solve a linear system for each evader."""

@@ -28,6 +28,9 @@ def describe_members(problem: Problem, numbers: Iterable[int]) -> list[Record]:
         parallel = topology(network).edges_between(pairs)
         for record, pair, marks in zip(records, pairs, marks_of(network, numbers), strict=True):
             record |= marks | {"two_way": bool(network.two_way[record["index"]]), "parallel": len(parallel[pair]) > 1}
+    classes = details(network).attributes.get("highway") if problem.interdict != "nodes" else None
+    for record in records if classes is not None else ():
+        record["class"] = classes and classes.at(problem.edges(record["index"])[:1])[0]
     if details(network).made_up_nodes and network.coordinates is not None:
         for record in records:
             nodes = [record["label"]] if problem.interdict == "nodes" else record["label"]

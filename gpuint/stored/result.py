@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,7 +13,12 @@ from gpuint.stored import files
 
 @dataclass(frozen=True)
 class Step:
-    """One member of a plan, with the outcome once it and all before it are in place (None if not computed)."""
+    """One member of a plan, with the outcome once it and all before it are in place (None if not computed).
+
+    In the whole plan, ``loss`` is the value that goes if it alone is dropped, and ``share`` its expected crossings in a
+    trip. Where the network lies on the earth, ``position`` is its longitude and latitude, and ``direction`` a point of
+    the compass or ``"both"``. These four take no part in comparisons, as stored results may lack them.
+    """
 
     index: int
     label: Any
@@ -25,6 +30,14 @@ class Step:
     value_of_rest: float | None
     name: str | None = None  # these two come from the network's file
     id: str | None = None
+    loss: float | None = field(default=None, compare=False)
+    share: float | None = field(default=None, compare=False)
+    direction: str | None = field(default=None, compare=False)
+    position: tuple[float, float] | None = field(default=None, compare=False)
+
+
+OPTIONAL = ("name", "id", "loss", "share", "direction", "position")
+"""Fields that are written only where some entry has them."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +81,10 @@ class Member(NamedTuple):
     price: float
     name: str | None = None
     id: str | None = None
+    loss: float | None = None
+    share: float | None = None
+    direction: str | None = None
+    position: tuple[float, float] | None = None
 
 
 class Facts(NamedTuple):
@@ -80,9 +97,10 @@ class Facts(NamedTuple):
     bound: float | None
     gap: float | None
     complete: bool
-    stopped_by: str | None = None  # these three are stored only where they say something
+    stopped_by: str | None = None  # these four are stored only where they say something
     work_shares: dict[str, float] | None = None
     sensitivity: tuple[Sensitivity, ...] | None = None
+    borne_by: dict[str, list[dict[str, Any]]] | None = None
 
 
 class Result:
@@ -93,7 +111,8 @@ class Result:
     Where ``complete`` is false, ``stopped_by`` is ``"time_limit"`` or ``"interrupt"``. Every value is exact even then,
     but a step whose value there was no time for has None. Where ``auto`` had both a GPU and the CPU to choose from,
     ``work_shares`` maps each backend to its share of the gains, and ``backend`` is the one that did most.
-    ``sensitivity`` is None unless it comes from :func:`solve_robust`.
+    ``sensitivity`` is None unless it comes from :func:`solve_robust`. With several targets, ``borne_by`` lists the
+    ``origins`` and the ``destinations`` that have most of the rise.
     """
 
     def __init__(
@@ -106,7 +125,7 @@ class Result:
     ) -> None:
         self.algorithm, self.backend, self.objective, self.interdict = facts[:4]
         self.budget, self.existing, self.bound, self.gap, self.complete = facts[4:9]
-        self.stopped_by, self.work_shares, self.sensitivity = facts[9:]
+        self.stopped_by, self.work_shares, self.sensitivity, self.borne_by = facts[9:]
         self._facts, self._members, self._outcomes = facts, members, outcomes
         self._describe, self._evaluate = context, evaluate
 
@@ -159,7 +178,8 @@ class Result:
         steps = []
         for member, before, after in zip(self._members, self._outcomes, self._outcomes[1:], strict=False):
             value, cut_off, rest = after or (None, None, None)
-            steps.append(Step(*member[:4], value, gain_between(before, after), cut_off, rest, *member[4:]))
+            more = {name: getattr(member, name) for name in OPTIONAL}
+            steps.append(Step(*member[:4], value, gain_between(before, after), cut_off, rest, **more))
         return tuple(steps)
 
     @cached_property
@@ -199,9 +219,8 @@ class Result:
         """One row for each step."""
         import pandas as pd
 
-        return pd.DataFrame(
-            records_of(self.steps), columns=[*list(Step.__annotations__)[:-2], *known_texts(self.steps)]
-        )
+        always = [name for name in Step.__annotations__ if name not in OPTIONAL]
+        return pd.DataFrame(records_of(self.steps), columns=[*always, *known_fields(self.steps)])
 
     def save(self, path: files.FilePath) -> None:
         """Write JSON, which :meth:`load` reads back."""
@@ -243,13 +262,13 @@ def gain_between(before: Outcome | None, after: Outcome | None) -> float | None:
     return after.value - before.value
 
 
-def known_texts(entries: Sequence[Any]) -> list[str]:
-    """Which of ``name`` and ``id`` any of these steps or ranked candidates has."""
-    return [field for field in ("name", "id") if any(getattr(entry, field) for entry in entries)]
+def known_fields(entries: Sequence[Any], among: Sequence[str] = OPTIONAL) -> list[str]:
+    """Those that any of these steps or ranked candidates has."""
+    return [name for name in among if any(getattr(entry, name, None) not in (None, "") for entry in entries)]
 
 
 def records_of(entries: Sequence[Any]) -> list[dict[str, Any]]:
-    unknown = {"name", "id"} - set(known_texts(entries))
+    unknown = set(OPTIONAL) - set(known_fields(entries))
     return [{key: value for key, value in vars(entry).items() if key not in unknown} for entry in entries]
 
 
@@ -280,6 +299,12 @@ def hashable(label: Any) -> Any:
     return tuple(map(hashable, label)) if isinstance(label, list) else label
 
 
+def _member(step: dict[str, Any]) -> Member:
+    known: dict[str, Any] = {key: hashable(step.get(key)) for key in OPTIONAL}
+    known |= {key: float(known[key]) for key in ("loss", "share") if known[key] is not None}
+    return Member(int(step["index"]), hashable(step["label"]), tuple(step["edges"]), float(step["price"]), **known)
+
+
 def _restore(data: dict[str, Any], where: str) -> Result:
     def outcome(record: dict[str, Any], keys: tuple[str, ...]) -> Outcome | None:
         return None if record[keys[0]] is None else Outcome(*(float(record[key]) for key in keys))
@@ -290,12 +315,7 @@ def _restore(data: dict[str, Any], where: str) -> Result:
         facts = Facts(**fields)._replace(existing=tuple(map(int, data["existing"])))
         facts = facts._replace(sensitivity=tuple(map(_case, data.get("sensitivity") or ())) or None)
         steps = data["plan"]
-        members = [
-            Member(
-                int(s["index"]), hashable(s["label"]), tuple(s["edges"]), float(s["price"]), s.get("name"), s.get("id")
-            )
-            for s in steps
-        ]
+        members = list(map(_member, steps))
         outcomes = [outcome(data, _BASELINE), *(outcome(step, Outcome._fields) for step in steps)]
         context = {"inputs": dict(data["inputs"]), "versions": dict(data["versions"])}
     except (KeyError, TypeError, ValueError) as error:

@@ -7,7 +7,7 @@ from typing import Any
 
 from gpuint.common.text import printable
 from gpuint.stored import files
-from gpuint.stored.result import known_texts
+from gpuint.stored.result import known_fields
 
 
 def _cell(value: Any) -> Any:
@@ -38,15 +38,19 @@ def write_candidates(
 
     ``fields`` maps further columns to attributes, and ``fixed`` to one value for all rows.
     """
-    nodes, fields = interdict == "nodes", fields | {field: field for field in known_texts(entries)}
+    nodes, more = interdict == "nodes", known_fields(entries)
+    fields = fields | {name: name for name in more if name != "position"}
+    axes = ["longitude", "latitude"] * ("position" in more)
     rows = (
         [
             k,
             entry.index,
             *([entry.label] if nodes else entry.label),
             *(getattr(entry, name) for name in fields.values()),
+            *((entry.position or (None, None)) if axes else ()),
             *fixed.values(),
         ]
         for k, entry in enumerate(entries, 1)
     )
-    write_rows(path, [counter, "index", *(["node"] if nodes else ["source", "target"]), *fields, *fixed], rows)
+    ends = ["node"] if nodes else ["source", "target"]
+    write_rows(path, [counter, "index", *ends, *fields, *axes, *fixed], rows)

@@ -107,7 +107,8 @@ def _solve(
 
     behaviour = Behaviour(settings["model"], point.lam, point.detour, settings["reactive"])
     means = {"penalty": point.penalty, "detection": point.detection, "turns": job.turns} | {
-        key: settings[key] for key in ("objective", "interdict", "protect_connectors", "protect_where", "standoff")
+        key: settings[key]
+        for key in ("objective", "interdict", "protect_connectors", "protect_where", "standoff", "spacing")
     }
     problem = make_problem(network, job.sketches, behaviour, find_lam, **means)
     options = Options(

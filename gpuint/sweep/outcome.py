@@ -7,7 +7,7 @@ from typing import Any
 from gpuint.report import canvas
 from gpuint.report.curves import plot_curves
 from gpuint.stored.files import FORMAT, FilePath
-from gpuint.stored.result import Result, known_texts
+from gpuint.stored.result import Result, known_fields
 from gpuint.sweep.job import Point
 
 _MEASURES = ("baseline", "value", "cut_off", "value_of_rest", "bound", "gap", "spent", "complete", "backend")
@@ -50,7 +50,7 @@ def make_row(point: Point, objective: str, result: Result | None, error: str | N
         known |= {name: getattr(result, name) for name in _MEASURES} | {"plan": " ".join(map(str, result.plan))}
         known |= {
             f"plan_{field}s": " | ".join(getattr(step, field) or "" for step in result.steps)
-            for field in known_texts(result.steps)
+            for field in known_fields(result.steps, ("name", "id"))
         }
         lams = {float(evader["lam"]) for evader in result.inputs["evaders"] if "lam" in evader}
         if point.lam is None and len(lams) == 1:

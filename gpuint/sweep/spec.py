@@ -20,9 +20,11 @@ from gpuint.io.networks.read import read_again, read_network
 from gpuint.io.networks.turn_tables import turns_for
 from gpuint.io.options import ReadOptions
 from gpuint.io.toml import read_toml, tables
+from gpuint.model.areas import Area, area_fingerprint
 from gpuint.model.candidates import KINDS
 from gpuint.model.identity import digest
 from gpuint.model.network import OLD_READING, Network, details, is_first_reading, network_fingerprint, provenance
+from gpuint.model.places import AnyOf
 from gpuint.model.problem import OBJECTIVES
 from gpuint.model.protection import edges_where
 from gpuint.model.turns import Turns
@@ -62,12 +64,13 @@ _SETTINGS: dict[str, tuple[Any, Check]] = {
     "protect_connectors": (False, _flag),
     "protect_where": (None, _table),
     "standoff": (None, checks.number),
+    "spacing": (None, checks.number),
     "u_turn": (None, lambda value, name: checks.number(as_number(value), name, infinite=True)),
     "only_listed_turns": (False, _flag),
     "seed": (0, checks.whole),
     "time_limit": (None, partial(checks.number, positive=True)),
 }
-_STORED_IF_SET = ("protect_connectors", "protect_where", "standoff", "u_turn", "only_listed_turns")
+_STORED_IF_SET = ("protect_connectors", "protect_where", "standoff", "spacing", "u_turn", "only_listed_turns")
 """A folder without them in its identity has their defaults."""
 _SCENARIO_KEYS = (
     "name",
@@ -78,8 +81,7 @@ _SCENARIO_KEYS = (
     "evaders",
     "trips",
     "top",
-    "source_near",
-    "target_near",
+    *positions.KEYS,
     "snap_within",
     "matrix",
     "lookup",
@@ -201,13 +203,19 @@ def _name(name: Any, taken: Mapping[str, Any], where: str) -> str:
     return name
 
 
+def _identity_of(places: Any) -> Any:
+    """An area is known by its shape, and not by its file's name."""
+    own = positions.changed(places, lambda each: area_fingerprint(each) if isinstance(each, Area) else each)
+    return {"any of": own.targets} if isinstance(own, AnyOf) else own
+
+
 def _shapes(network: Network) -> tuple[Any, ...]:
     return () if is_first_reading(network) else details(network).shapes() or ()
 
 
 def _scenario(table: dict[str, Any], where: str, folder: Path, networks: dict[str, Network], model: str) -> Scenario:
     checks.known_keys(table, _SCENARIO_KEYS, where)
-    table, within = positions.in_record(table, where), table.get("snap_within")
+    table, within = positions.in_record(table, where, folder), table.get("snap_within")
     forms = [form for form in ("sources", "evader", "evaders", "trips") if form in table]
     if len(forms) != 1 or ("target" in table) != ("sources" in table) or ("top" in table and "trips" not in table):
         raise InputError(f"{where} needs one of: sources and target, [[scenario.evader]], evaders, or trips (and top).")
@@ -242,13 +250,13 @@ def _scenario(table: dict[str, Any], where: str, folder: Path, networks: dict[st
     elif "sources" in table:
         sketches = [Sketch(where, table["sources"], table["target"])]
     else:
-        sketches = from_tables(tables(table, forms[0], where), where)
+        sketches = from_tables(tables(table, forms[0], where), where, folder)
     places = [
         place
         for each in sketches
         for place in (each.target, *(each.sources if isinstance(each.sources, list | dict) else ()))
     ]
-    described = files.to_json([sketch[1:] for sketch in sketches], None)
+    described = files.to_json([(*map(_identity_of, sketch[1:3]), *sketch[3:]) for sketch in sketches], None)
     return Scenario(
         chosen, lambda *_: [sketch.limited(within) for sketch in sketches], digest(described, *placed(places))
     )

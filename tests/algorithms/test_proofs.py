@@ -18,6 +18,7 @@ from gpuint import LeastCost, LeastRisk, Solver, solve
 from gpuint.algorithms import enumeration, exact, proving
 from gpuint.chain.arc_data import ArcData
 from gpuint.doctor import reference
+from gpuint.model.spacing import Spacing
 from gpuint.proof import mixing, program, relaxation, routes
 from gpuint.proof.exchange import Exchange
 from gpuint.proof.prover import Prover
@@ -225,7 +226,7 @@ def test_cuts_hold_for_every_plan_and_exchanges_see_true_gains(seed):
         cuts = mixing.strongest(known, worth, x)
         assert all((cuts.at(known.chosen(plan)) >= gain - 1e-9).all() for plan, gain in zip(plans, gains, strict=True))
     assert cuts.at(x) == pytest.approx(gains[0], abs=1e-9)
-    exchange, plan = Exchange(known, worth, np.arange(count), np.ones(count), 3, int), x > 0
+    exchange, plan = Exchange(known, worth, np.arange(count), np.ones(count), 3, Spacing(None, 0), int), x > 0
     changes = [exchange.value(plan ^ (np.arange(count) == c)) - exchange.value(plan) for c in range(count)]
     assert exchange._gains(plan) - exchange._losses(plan) == pytest.approx(changes, abs=1e-9)
 

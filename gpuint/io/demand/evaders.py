@@ -15,27 +15,16 @@ from gpuint.io.tables import columns
 from gpuint.io.toml import read_toml, tables
 from gpuint.model.evaders import GUIDED_MODELS, Evader, FixedChain, Model
 from gpuint.model.network import Network, topology
-from gpuint.model.places import Near, RoadPoint
-from gpuint.model.trips import anchored
+from gpuint.model.places import AnyOf
+from gpuint.model.trips import anchored, is_label
 from gpuint.stored.files import FilePath
 
 if TYPE_CHECKING:
     from gpuint.io.tables.table import Table
 
 MODELS = (*GUIDED_MODELS, FixedChain.name)
-_KEYS = (
-    "name",
-    "sources",
-    "target",
-    "source_near",
-    "target_near",
-    "weight",
-    "model",
-    "lam",
-    "reactive",
-    "probabilities",
-)
-_SOURCES, _TARGETS = ("source", "sources", "origin", "from"), ("target", "destination", "to")
+_KEYS = ("name", "sources", "target", *positions.KEYS, "weight", "model", "lam", "reactive", "probabilities")
+_SOURCES, _TARGETS = ("source", "sources", "origin", "from"), ("target", "destination", "to", "anytarget")
 _OPTIONAL = {
     "evader": ("evader", "name"),
     "share": ("share",),
@@ -76,15 +65,11 @@ class Sketch(NamedTuple):
             chosen, labels = self._model(network, model, lam), topology(network).labels
             shares: dict[Any, float] = defaultdict(float)
             given = Evader(self.sources, None, chosen).sources
-            named = [label for label in given if not isinstance(label, Near | RoadPoint)]
+            named = [label for label in given if is_label(label)]
             own = dict(zip(named, labels.array[labels.indices(named, "source")].tolist(), strict=True))
             for label, share in given.items():
                 shares[own.get(label, label)] += share
-            target = (
-                self.target
-                if isinstance(self.target, Near | RoadPoint)
-                else labels[labels.index(self.target, "target")]
-            )
+            target = labels[labels.index(self.target, "target")] if is_label(self.target) else self.target
             reactive = reactive if self.reactive is None else self.reactive
             return anchored(network, Evader(shares, target, chosen, self.weight, reactive))
         except InputError as error:
@@ -128,7 +113,7 @@ def sketches_in(path: FilePath, options: ReadOptions) -> list[Sketch]:
     if Path(path).name.lower().removesuffix(".gz").endswith(".toml"):
         data = read_toml(path)
         checks.known_keys(data, ("evader",), str(path))
-        return from_tables(tables(data, "evader", str(path)), str(path))
+        return from_tables(tables(data, "evader", str(path)), str(path), Path(path).parent)
     from gpuint.io.tables.parse import parse_table
 
     return _from_rows(
@@ -138,12 +123,12 @@ def sketches_in(path: FilePath, options: ReadOptions) -> list[Sketch]:
     )
 
 
-def from_tables(records: list[dict[str, Any]], source: str) -> list[Sketch]:
+def from_tables(records: list[dict[str, Any]], source: str, folder: Path) -> list[Sketch]:
     sketches = []
     for number, record in enumerate(records, 1):
         where = f"{source}, evader {number}"
         checks.known_keys(record, _KEYS, where)
-        record = positions.in_record(record, where)
+        record = positions.in_record(record, where, folder)
         if "sources" not in record or "target" not in record:
             raise InputError(f"{where} needs both sources and a target.")
         sketches.append(Sketch(where, **{name: value for name, value in record.items() if name != "name"}))
@@ -156,6 +141,10 @@ def _places(table: "Table", side: int, role: str, known: tuple[str, ...]) -> tup
         return found
     column = columns.require(table.names, table.source, role, known)
     return table.labels(column), [column]
+
+
+def _items(cell: str) -> list[str]:
+    return re.split(r"\s*[;,|]\s*" if re.search("[;,|]", cell) else r"\s+", cell)
 
 
 def _from_rows(table: "Table") -> list[Sketch]:
@@ -174,9 +163,9 @@ def _from_rows(table: "Table") -> list[Sketch]:
             values = table.flags(column).tolist() if role == "reactive" else values or texts
             data[role] = [value if text else None for text, value in zip(texts, values, strict=True)]
     listed = columns.key(names[used[0]]) == "sources"
-    labels = [
-        re.split(r"\s*[;,|]\s*" if re.search("[;,|]", cell) else r"\s+", cell) if listed else [cell] for cell in origins
-    ]
+    labels = [_items(cell) if listed else [cell] for cell in origins]
+    if columns.key(names[more[0]]) == "anytarget":
+        data["target"] = [AnyOf(_items(cell)) for cell in targets]
     groups = defaultdict(list)
     for row in range(len(labels)):
         roles = (
@@ -188,7 +177,7 @@ def _from_rows(table: "Table") -> list[Sketch]:
     return [_merge(table, rows, labels, data) for rows in groups.values()]
 
 
-def _merge(table: "Table", rows: list[int], labels: list[list[str]], data: dict[str, list[Any]]) -> Sketch:
+def _merge(table: "Table", rows: list[int], labels: list[list[Any]], data: dict[str, list[Any]]) -> Sketch:
     where = table.where(rows[0])
     per_row = "weight" in data and "share" not in data and "evader" not in data  # then a weight is a row's demand
     settings = {}

@@ -25,7 +25,7 @@ from gpuint.model.trips import label_of
 from gpuint.model.turns import Turns, turns_on
 from gpuint.stored.files import FilePath
 
-Places = tuple[Place, ...]
+Members = tuple[Place, ...]
 """Those of an origin or a destination."""
 
 
@@ -55,7 +55,7 @@ def read_trips(
     return made_by(build_all(sketches, network, model, reactive), again)
 
 
-def _node(label: Any, network: Network) -> Places:
+def _node(label: Any, network: Network) -> Members:
     if isinstance(label, RoadPoint):
         return (label,)
     # A TNTP zone without links is declared, but is no node of the network.
@@ -64,7 +64,7 @@ def _node(label: Any, network: Network) -> Places:
     return () if node is None else (node,)
 
 
-def _zone(label: Any, network: Network, zones: dict[Any, Any]) -> Places:
+def _zone(label: Any, network: Network, zones: dict[Any, Any]) -> Members:
     if plain_id(label) in zones:
         return tuple(zones[plain_id(label)].tolist())
     if zones:
@@ -79,9 +79,9 @@ def _zone(label: Any, network: Network, zones: dict[Any, Any]) -> Places:
     return (node,)
 
 
-def _places(demand: Demand, network: Network) -> dict[Any, Places]:
+def _places(demand: Demand, network: Network) -> dict[Any, Members]:
     zones = zones_of(network) if demand.between == "zones" else details(network).zone_nodes
-    places: dict[Any, Places] = {}
+    places: dict[Any, Members] = {}
     for row, (origin, destination, flow) in enumerate(demand.trips):
         try:
             if not 0 <= flow < math.inf:
@@ -136,7 +136,7 @@ def _snapped(demand: Demand, network: Network, reach_of: Callable[[Place], Reach
 
 
 def _share_out(
-    source: str, network: Network, targets: Places, origins: dict[Places, float], reach_of: Callable[[Place], Reach]
+    source: str, network: Network, targets: Members, origins: dict[Members, float], reach_of: Callable[[Place], Reach]
 ) -> tuple[list[Sketch], float]:
     """An evader for each place of one destination, and the demand that no pair of places can carry."""
     starts, flow = [place for places in origins for place in places], np.array(list(origins.values()))
@@ -169,7 +169,7 @@ def trip_sketches(
     elif demand.between == "either":
         demand = _settled(demand, network)
     count, places = None if top is None else checks.whole(top, "top", least=1), _places(demand, network)
-    flows: dict[Places, dict[Places, float]] = defaultdict(lambda: defaultdict(float))
+    flows: dict[Members, dict[Members, float]] = defaultdict(lambda: defaultdict(float))
     for origin, destination, flow in demand.trips:
         if flow:
             flows[places[destination]][places[origin]] += flow

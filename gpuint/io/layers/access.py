@@ -62,9 +62,9 @@ def _is_open(tags: dict[str, str], mode: str) -> bool:
 def _by_classes(table: Table, mode: str) -> tuple[Bools, str] | None:
     if (column := table.column("highway", "fclass")) is None:
         return None
-    if not any(_class(each) in _CLASSES for text in table.distinct(column)[0] for each in _listed(text)):
-        return None
     kinds, kind = tags_of(table, FOR_ACCESS)
+    if not any(_class(each) in _CLASSES for tags in kinds for each in _listed(tags.get("highway", ""))):
+        return None
     return np.take([all(_is_open(way, mode) for way in _ways(tags)) for tags in kinds], kind), table.names[column]
 
 

@@ -16,16 +16,19 @@ AGAIN = "Copy or download it again."
 _IN_ARCHIVES = {".shp": "shapefile", ".gpkg": "gpkg", ".geojson": "geojson", ".gdb": "gdb", ".kml": "kml"}
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 
+_TYPES = {"lines": (b"\x03", b"\x0d", b"\x17"), "polygons": (b"\x05", b"\x0f", b"\x19")}
+"""In a shapefile's header: flat, with Z, and with M."""
+
 Name = TypeVar("Name", bound=PurePath)
 
 
-def _chosen(mains: Sequence[Name], where: Path, layer: str | None, start: Callable[[Name], bytes]) -> tuple[Name, bool]:
-    """The one that is named, or else the only one of lines; and whether ``layer`` has been used for it."""
+def _chosen(
+    mains: Sequence[Name], where: Path, layer: str | None, shapes: str, start: Callable[[Name], bytes]
+) -> tuple[Name, bool]:
+    """The one that is named, or else the only one of such shapes; and whether ``layer`` has been used for it."""
     named = [name for name in mains if layer in (name.stem, name.name, str(name), str(name.with_suffix("")))]
     if not named and len(mains) > 1 and layer is None:
-        named = [
-            name for name in mains if name.suffix.lower() != ".shp" or start(name)[32:] in (b"\x03", b"\x0d", b"\x17")
-        ]
+        named = [name for name in mains if name.suffix.lower() != ".shp" or start(name)[32:] in _TYPES[shapes]]
     if len(chosen := named or mains) != 1:
         held = ", ".join(repr(str(name.with_suffix(""))) for name in chosen[:40])
         cure = f"Choose one with --layer (layer=): {held}." if mains else "Unpack it, and name the file of roads."
@@ -33,10 +36,10 @@ def _chosen(mains: Sequence[Name], where: Path, layer: str | None, start: Callab
     return chosen[0], bool(named)
 
 
-def shapefile_in(folder: Path, layer: str | None) -> Path:
+def shapefile_in(folder: Path, layer: str | None, shapes: str) -> Path:
     mains = [Path(each.name) for each in sorted(folder.iterdir()) if each.suffix.lower() == ".shp"]
     mains = [name for name in mains if not name.name.startswith("._")]
-    main, named = _chosen(mains, folder, layer, lambda name: first_bytes(folder / name, 33))
+    main, named = _chosen(mains, folder, layer, shapes, lambda name: first_bytes(folder / name, 33))
     if layer is not None and not named:
         raise InputError(f"{folder} has no layer {layer!r}. Choose from: {main.stem!r}.")
     notify(f"{folder}: reading {main}.")
@@ -52,7 +55,7 @@ def _parts_in(main: PurePosixPath, names: Sequence[PurePosixPath]) -> dict[str, 
     return {f"layer{name.suffix.lower()}": name for name in own}
 
 
-def unpacked(path: Path, folder: Path, layer: str | None) -> tuple[str, Path, str | None]:
+def unpacked(path: Path, folder: Path, layer: str | None, shapes: str) -> tuple[str, Path, str | None]:
     """The one layer's files, under names of our own."""
     try:
         with zipfile.ZipFile(path) as archive:
@@ -65,7 +68,7 @@ def unpacked(path: Path, folder: Path, layer: str | None) -> tuple[str, Path, st
                 with archive.open(members[name]) as file:
                     return file.read(33)
 
-            main, named = _chosen(mains, path, layer, start)
+            main, named = _chosen(mains, path, layer, shapes, start)
             own = {name: members[each] for name, each in _parts_in(main, list(members)).items()}
             check_inflation(path, path.stat().st_size, sum(each.file_size for each in own.values()))
             for name, member in own.items():

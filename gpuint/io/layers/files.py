@@ -16,16 +16,20 @@ from gpuint.io.layers import bundles
 from gpuint.io.layers.bundles import AGAIN
 from gpuint.io.layers.geometry import Geometry
 from gpuint.io.layers.rows import from_table
-from gpuint.io.options import EdgeList, ReadOptions
+from gpuint.io.networks.detection import as_on_disk, map_format
+from gpuint.io.options import LAYER_FORMATS, EdgeList, ReadOptions
 from gpuint.io.tables.arrow_table import ArrowTable
 from gpuint.io.tables.arrow_texts import ArrowTexts, limit_arrow_threads
 from gpuint.io.tables.columns import key
+from gpuint.model import crs
 from gpuint.model.file_details import TakenTexts
+from gpuint.stored.files import FilePath
 from gpuint.stored.plain_names import inside, plainly_named, suits_gdal
 
 _SIGNS = {"gpkg": b"SQLite format 3", "shapefile": b"\0\0\x27\x0a", "flatgeobuf": b"fgb"}
 """GDAL goes by content, and some of its formats point to other files. So it only gets what starts like this."""
 _WITH_LAYERS = ("gpkg", "gdb", "kml")
+_KINDS = {"lines": r".*(String|Curve\b)|Unknown", "polygons": r".*(Polygon|Surface)|Unknown"}
 _SHORTENED = 10
 _LONG_NAMES = (
     *("travel_time", "free_flow_time", "from_node_id", "facility_type", "link_type_name"),
@@ -34,23 +38,47 @@ _LONG_NAMES = (
 
 
 def read_layer(kind: str, path: Path, options: ReadOptions) -> EdgeList:
+    return _edges(str(path), *_features(kind, path, options, "lines"), options)
+
+
+def read_shapes(path: FilePath) -> tuple[Any, str | None]:
+    """Those of a file's layer of polygons, as Shapely's objects; and their coordinate system."""
+    own, source = Path(as_on_disk(path)), str(path)
+    if not own.is_dir():
+        first_bytes(own, 0)
+    if (kind := map_format(own)) not in LAYER_FORMATS:
+        raise InputError(f"{source} is no GIS layer. Save the area as GeoJSON, GeoPackage, KML or a shapefile.")
+    table, column, system, _ = _features(str(kind), own, ReadOptions(), "polygons")
+    if column is None:
+        raise InputError(f"{source} has no shapes. Draw the area as a polygon.")
+    shapes = Geometry(_stored(table[column]), source).objects(lambda row: f"{source}, feature {row}")
+    return shapes, crs.checked(system, source)
+
+
+def _stored(cells: Any) -> Any:
+    return pa.chunked_array(
+        [getattr(each, "storage", each) for each in cells.chunks], getattr(cells.type, "storage_type", cells.type)
+    )
+
+
+def _features(kind: str, path: Path, options: ReadOptions, wanted: str) -> tuple[Any, str | None, Any, str | None]:
+    """The table, its column of shapes, their coordinate system, and its column of numbers."""
     source, layer = str(path), options.layer
     if kind == "parquet":
         options.refuse_unless(source, "layers", "layer")
-        return _edges(source, *_parquet(path), None, options)
+        return *_parquet(path), None
     needed("pyogrio", f"Reading {source}")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         folder = Path(name)
         if kind == "shapefile" and path.is_dir():
-            path, layer = bundles.shapefile_in(path, layer), None
+            path, layer = bundles.shapefile_in(path, layer, wanted), None
         elif not path.is_dir() and first_bytes(path, 2) == b"PK":
-            kind, path, layer = bundles.unpacked(path, folder, layer)
+            kind, path, layer = bundles.unpacked(path, folder, layer, wanted)
         path = _checked(kind, path, source, folder, options).resolve()
         settings = {"encoding": options.encoding} if kind == "shapefile" else {}
         settings |= {"DATE_AS_STRING": "YES"} if kind == "geojson" and options.corrects else {}
         with inside(folder.resolve(), suits_gdal) as plain:
-            found = _with_gdal(_for_gdal(kind, path, plain), kind, source, layer, settings)
-        return _edges(source, *found, options)
+            return _with_gdal(_for_gdal(kind, path, plain), kind, source, layer, settings, wanted)
 
 
 def _checked(kind: str, path: Path, source: str, folder: Path, options: ReadOptions) -> Path:
@@ -91,8 +119,8 @@ def _plain_json(path: Path, source: str, folder: Path, encoding: str | None) -> 
     return path
 
 
-def _chosen_layer(layers: list[list[Any]], source: str, wanted: str | None) -> str:
-    lines = [name for name, kind in layers if kind and ("LineString" in kind or "Curve" in kind or kind == "Unknown")]
+def _chosen_layer(layers: list[list[Any]], source: str, wanted: str | None, shapes: str) -> str:
+    lines = [name for name, kind in layers if kind and re.match(_KINDS[shapes], kind)]
     named = [name for name, _ in layers if name == wanted] or [
         name for name, _ in layers if name.lower() == str(wanted).lower()
     ]
@@ -100,15 +128,16 @@ def _chosen_layer(layers: list[list[Any]], source: str, wanted: str | None) -> s
     if wanted is not None and not named:
         raise InputError(f"{source} has no layer {wanted!r}. Choose from: {held}.")
     if not named and len(layers) != 1 and len(lines) != 1:
-        cure = "Choose one with --layer (layer=)" if lines else "Roads must be lines, and it has"
-        raise InputError(f"{source} has {len(lines) or 'no'} layers of lines. {cure}: {held or 'no layer at all'}.")
+        choose = "Choose one with --layer (layer=)" if shapes == "lines" else "Save the area as a file of its own"
+        cure = choose if lines else f"{'Roads' if shapes == 'lines' else 'Areas'} must be {shapes}, and it has"
+        raise InputError(f"{source} has {len(lines) or 'no'} layers of {shapes}. {cure}: {held or 'no layer at all'}.")
     if not named and len(layers) > 1:
-        notify(f"{source}: reading the layer {lines[0]!r}, the only one of lines.")
+        notify(f"{source}: reading the layer {lines[0]!r}, the only one of {shapes}.")
     return (named or lines or layers[0])[0]
 
 
 def _with_gdal(
-    path: str, kind: str, source: str, layer: str | None, settings: dict[str, Any]
+    path: str, kind: str, source: str, layer: str | None, settings: dict[str, Any], shapes: str
 ) -> tuple[Any, str | None, Any, str | None]:
     import pyogrio
 
@@ -116,7 +145,7 @@ def _with_gdal(
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
             if layer is not None or kind in _WITH_LAYERS:  # others would be parsed twice
-                layer = _chosen_layer(pyogrio.list_layers(path).tolist(), source, layer)
+                layer = _chosen_layer(pyogrio.list_layers(path).tolist(), source, layer, shapes)
             meta, table = pyogrio.read_arrow(path, layer=layer, return_fids=True, **settings)
     except InputError:
         raise
@@ -171,7 +200,7 @@ def _edges(source: str, arrow: Any, shape: str | None, system: Any, fid: str | N
     numbers, shapes = ArrowTexts(columns[0]) if fid else None, None
     if shape is not None:
         cells = columns[at := len(names) - 1 - arrow.column_names[::-1].index(shape)]
-        shapes = Geometry(pa.chunked_array([getattr(each, "storage", each) for each in cells.chunks]), source, system)
+        shapes = Geometry(_stored(cells), source, system)
         names[at] = ""
     names[0] = "" if fid else names[0]
     table = ArrowTable(

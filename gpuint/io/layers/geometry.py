@@ -34,7 +34,7 @@ class Geometry(NamedTuple):
         if isinstance(self.cells, Shapes | np.ndarray):
             return self
         plain = _plain_lines(self.cells) if isinstance(self.cells, pa.ChunkedArray) else None
-        return self._replace(cells=plain or self._objects(where))
+        return self._replace(cells=plain or self.objects(where))
 
     def rows(self, rows: Ints) -> "Geometry":
         taken = self.cells.take(rows) if hasattr(self.cells, "take") else TakenTexts(self.cells, rows)
@@ -74,7 +74,7 @@ class Geometry(NamedTuple):
             warn(f"{error} The shapes are not used.")
             return None
 
-    def _objects(self, where: Callable[[int], str]) -> Any:
+    def objects(self, where: Callable[[int], str]) -> Any:
         shapely, cells = needed("shapely", f"Reading the lines of {self.source}"), self.cells
         if isinstance(cells, pa.ChunkedArray):
             cells, parse = cells.to_numpy(), shapely.from_wkb

@@ -9,7 +9,7 @@ from gpuint.backends.base import Mode
 from gpuint.backends.cupy.device import Struct
 from gpuint.backends.cupy.network import Network, Sizes
 from gpuint.backends.cupy.pairs import PAIR_BYTES, Asked, Pairs
-from gpuint.backends.cupy.state import DeviceState
+from gpuint.backends.cupy.state import DeviceState, Solved
 from gpuint.chain.batch import Batch
 from gpuint.common.arrays import Floats, Ints
 from gpuint.machine.threads import Poll
@@ -106,6 +106,22 @@ def traffic(job: Job) -> Sums:
     return (state.crossings(evaders, state.walk.chain),)
 
 
+def _by_place(job: Job, solved: Solved, evaders: range) -> Sums:
+    nodes = job.network.nodes
+    togo = job.network.stream.download(solved.chain.togo[evaders.start * nodes : evaders.stop * nodes])
+    return job.sums(*job.kind.select(job.trip.tolist()).by_place(togo.reshape(-1, nodes)))
+
+
+def values_by_place(job: Job) -> Sums:
+    state, evaders = job.state()
+    return _by_place(job, state.objective, evaders)
+
+
+def arrivals_by_place(job: Job) -> Sums:
+    state, evaders = job.state()
+    return _by_place(job, state.arrival, evaders)
+
+
 def u_turns(job: Job) -> Sums:
     state, evaders = job.state()
     return state.crossings(evaders, state.walk.chain, only_u_turns=True).sum(), *job.sums(np.ones(len(evaders)))
@@ -182,6 +198,8 @@ SOLVING: dict[object, Callable[[Job], Sums]] = {
     tasks.scores: scores,
     tasks.score_and_crossings: score_and_crossings,
     tasks.traffic: traffic,
+    tasks.values_by_place: values_by_place,
+    tasks.arrivals_by_place: arrivals_by_place,
     tasks.u_turns: u_turns,
     tasks.gains: gains,
 }
