@@ -21,7 +21,7 @@ from benchmarks.measure import alone, brief, peak_mb, seconds, table, warm_up
 
 CITIES = {"Porto": "osm/porto.osm.pbf", "Porto Alegre": "osm/porto-alegre.osm.pbf", "Moscow": "osm/moscow.osm.gz"}
 _LAM, _PENALTY, _STANDOFF, _BUDGET, _THREADS = 0.1, 300, 30, 10, 2
-_SOURCES = 3
+_SOURCES, _EXITS, _SPACINGS = 3, 20, (20, 200)
 _PLAIN_SAMPLE = 8
 """Of a table's evaders, on which the plain evaluation is timed."""
 
@@ -107,6 +107,34 @@ def quality(names: list[str], seeds: list[int]) -> None:
     table(heading, (row(name, seed) for name in names for seed in seeds))
 
 
+def exits(names: list[str], seeds: list[int]) -> None:
+    """One exact step, set-up included, with one target and with nineteen more; the least of three times each."""
+
+    def step_time(problem: gpuint.Problem, target: object) -> float:
+        evader = gpuint.Evader(problem.evaders[0].sources, target, gpuint.LeastCost(_LAM))
+        anew = (problem.replace(evaders=evader, turns=gpuint.Turns()) for _ in range(3))
+        return min(seconds(lambda own=own: gpuint.Solver(own, "numba", threads=_THREADS).gains()) for own in anew)
+
+    def row(name: str, seed: int) -> list[str]:
+        problem = problem_in(name, 1, seed)
+        (evader,) = problem.evaders
+        places = np.setdiff1d(junctions(problem.network), list(evader.sources))
+        more = np.random.default_rng(seed).choice(places, _EXITS - 1, replace=False)
+        one, many = (step_time(problem, each) for each in (evader.target, gpuint.AnyOf([evader.target, *more])))
+        return [name, str(seed), f"{brief(one)} s", f"{brief(many)} s", f"{many / one:.2f}"]
+
+    table(["city", "seed", "one target", f"{_EXITS} exits", "ratio"], (row(n, s) for n in names for s in seeds))
+
+
+def spacing(names: list[str], seeds: list[int]) -> None:
+    def row(name: str, seed: int) -> list[str]:
+        runs = [timed(problem_in(name, 1, seed).replace(spacing=each), "search") for each in (None, *_SPACINGS)]
+        return [name, str(seed), f"{brief(runs[0][0])} s", *(f"{run[0] / runs[0][0]:.2f}" for run in runs[1:])]
+
+    heading = ["city", "seed", "`search`", *(f"spaced by {each} s, over that" for each in _SPACINGS)]
+    table(heading, (row(name, seed) for name in names for seed in seeds))
+
+
 def _table_row(name: str, evaders: int, seed: int) -> tuple[float, float]:
     warm_up("numba")
     problem = problem_in(name, evaders, seed)
@@ -142,7 +170,7 @@ def commands(names: list[str], seeds: list[int]) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (search, screened, step, quality, growth, commands)}
+    parts = {part.__name__: part for part in (search, screened, step, quality, exits, spacing, growth, commands)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--cities", nargs="+", default=["Porto", "Porto Alegre"], help="names, or paths of extracts")

@@ -16,74 +16,77 @@ _TIE = 1e-12
 """A sum of costs that is this close to the spacing is not under it: 0.1 + 0.2 ties with 0.3."""
 
 
-class _Direction:
-    """The arcs as they run, or all turned round. Nobody goes on from a zone."""
+def _walks(arcs: Arcs, cost: Floats) -> Any:
+    """A graph of the arcs, in which each step costs the arc that it leaves, and none leads straight back."""
+    first = arcs.out_ptr[arcs.head]
+    before, after = expand(first, np.where(arcs.zone[arcs.head], first, arcs.out_ptr[arcs.head + 1]))
+    onward = arcs.head[after] != arcs.tail[before]
+    ptr = pointers(np.bincount(before[onward], minlength=len(arcs))).astype(np.int32)
+    return csr_array((cost[before[onward]], after[onward].astype(np.int32), ptr), (len(arcs),) * 2)
 
-    def __init__(self, arcs: Arcs, cost: Floats, owner: Ints) -> None:
-        self.arcs, self.cost, self.owner = arcs, cost[arcs.edge], owner[arcs.edge]
-        self._graph: Any = arcs.forward(np.where(arcs.zone[arcs.tail], np.inf, self.cost))
 
-    def nodes_near(self, node: int, limit: float) -> Ints:
-        first, stop = self.arcs.out_ptr[node : node + 2]
-        self._graph.data[first:stop] = self.cost[first:stop]  # even a zone can be left
-        found = np.flatnonzero(csgraph.dijkstra(self._graph, indices=node, limit=limit) < limit)
-        self._graph.data[first:stop] = np.inf if self.arcs.zone[node] else self.cost[first:stop]
-        return found
-
-    def owners_near(self, candidate: int, limit: float) -> Ints:
-        """Walks that never turn straight back are searched among the arcs that a plain search has found near."""
-        arcs, own = self.arcs, np.flatnonzero(self.owner == candidate)
-        if not len(own):
-            return own
-        reached = csgraph.dijkstra(self._graph, indices=arcs.head[own], min_only=True, limit=limit) < limit
-        nodes = np.flatnonzero(reached & ~arcs.zone)
-        near = np.union1d(own, expand(arcs.out_ptr[nodes], arcs.out_ptr[nodes + 1])[1])
-        head = arcs.head[near]
-        before, after = expand(arcs.out_ptr[head], arcs.out_ptr[head + (reached[head] & ~arcs.zone[head])])
-        onward = arcs.head[after] != arcs.tail[near[before]]
-        before, after = before[onward], np.searchsorted(near, after[onward]).astype(np.int32)
-        cost = np.where(self.owner[near] == candidate, 0.0, self.cost[near])[before]
-        ptr = pointers(np.bincount(before, minlength=len(near))).astype(np.int32)
-        graph = csr_array((cost, after, ptr), (len(near),) * 2)
-        return self.owner[near[csgraph.dijkstra(graph, indices=np.searchsorted(near, own), min_only=True) < limit]]
+def _reached(graph: Any, starts: Ints, leaving: Floats, limit: float) -> Ints:
+    """What lies under the limit, when the steps out of the ``starts`` cost that instead."""
+    steps = expand(graph.indptr[starts], graph.indptr[starts + 1])[1]
+    usual, graph.data[steps] = graph.data[steps], leaving
+    try:
+        return np.flatnonzero(csgraph.dijkstra(graph, indices=starts, min_only=True, limit=limit) < limit)
+    finally:
+        graph.data[steps] = usual
 
 
 class Spacing:
     """A candidate's neighbours are searched when they are first asked for. With a ``least`` of 0 there are none."""
 
     def __init__(self, candidates: Candidates, least: float) -> None:
-        self._candidates, self._limit, self._near = candidates, least * (1 - _TIE), dict[int, frozenset[int]]()
+        self._candidates, self._limit, self._near = candidates, least * (1 - _TIE), dict[tuple[int, bool], Ints]()
 
     def __bool__(self) -> bool:
         return self._limit > 0
 
     @cached_property
-    def _directions(self) -> list[_Direction]:
-        shape = topology(self._candidates.network)
-        arcs, cost, number = shape.arcs, shape.by_arc(shape.cost, shape.reverse_cost), np.arange(len(shape.arcs))
-        ends = (arcs.tail, arcs.head), (arcs.head, arcs.tail)
-        return [_Direction(Arcs(arcs.nodes, *each, number, arcs.zone), cost, self._candidates.owner) for each in ends]
+    def _graphs(self) -> list[tuple[Arcs, Floats, Any]]:
+        """As the arcs run, and with all turned round. Their ``edge`` is the number that they have in the network."""
+        shape, found = topology(self._candidates.network), []
+        roads, costs = shape.arcs, shape.by_arc(shape.cost, shape.reverse_cost)
+        for ends in ((roads.tail, roads.head), (roads.head, roads.tail)):
+            arcs = Arcs(roads.nodes, *ends, np.arange(len(roads)), roads.zone)
+            cost, of_nodes = costs[arcs.edge], self._candidates.kind == "nodes"
+            found.append(
+                (
+                    arcs,
+                    cost,
+                    arcs.forward(np.where(arcs.zone[arcs.tail], np.inf, cost)) if of_nodes else _walks(arcs, cost),
+                )
+            )
+        return found
 
-    def near(self, candidate: int) -> frozenset[int]:
-        """The others that are too close to it."""
-        if self and candidate not in self._near:
-            search = _Direction.nodes_near if self._candidates.kind == "nodes" else _Direction.owners_near
-            found = np.concatenate([search(each, candidate, self._limit) for each in self._directions])
-            self._near[candidate] = frozenset(found.tolist()) - {candidate}
-        return self._near.get(candidate, frozenset())
+    def _beyond(self, candidate: int, backward: bool) -> Ints:
+        """The others that are too close after it, or before it, in ascending order."""
+        if (candidate, backward) not in self._near:
+            (arcs, cost, graph), close = self._graphs[backward], np.zeros(self._candidates.count, bool)
+            if self._candidates.kind == "nodes":  # even a zone can be left
+                leaving = cost[arcs.out_ptr[candidate] : arcs.out_ptr[candidate + 1]]
+                close[_reached(graph, np.array([candidate]), leaving, self._limit)] = True
+            elif len(own := np.flatnonzero((owner := self._candidates.owner[arcs.edge]) == candidate)):
+                close[owner[_reached(graph, own, np.zeros(1), self._limit)]] = True
+            close[candidate] = False
+            self._near[candidate, backward] = np.flatnonzero(close).astype(np.int32)
+        return self._near[candidate, backward]
+
+    def near(self, candidate: int) -> Ints:
+        """The others that are too close to it; some stand twice."""
+        return np.append(self._beyond(candidate, False), self._beyond(candidate, True))
 
     def bar_near(self, mask: Bools, plan: Iterable[int]) -> Bools:
         """Clear, in place, the candidates that are too close to a member."""
         for member in plan if self else ():
-            mask[list(self.near(member))] = False
+            mask[self.near(member)] = False
         return mask
 
-    def clash(self, plan: Sequence[int]) -> tuple[int, int] | None:
-        """Two members that are too close, if any are."""
-        pairs = (
-            (one, other) for k, one in enumerate(plan[:-1]) for other in self.near(one).intersection(plan[k + 1 :])
-        )
-        return next(pairs, None) if self else None
+    def clashes(self, plan: Sequence[int]) -> bool:
+        """Whether any two members are too close."""
+        return bool(self) and len(plan) > 1 and any(np.isin(plan, self._beyond(each, False)).any() for each in plan)
 
 
 def in_a_row(candidates: Candidates, plan: Sequence[int], ends: Ints) -> list[tuple[int, int]]:

@@ -28,7 +28,7 @@ class Exchange:
         spacing: Spacing,
         poll: Callable[[], None],
     ) -> None:
-        self._spacing = spacing
+        self._spacing, self._count = spacing, routes.candidates
         place = np.full(routes.candidates, -1)
         place[candidates] = np.arange(len(candidates))
         self._worth, self._candidates, self._price, self._budget, self._poll = (
@@ -95,8 +95,9 @@ class Exchange:
 
     def _crowded(self, plan: Bools) -> Bools:
         """Those that are too close to a member."""
-        members = self._candidates[plan].tolist() if self._spacing else []
-        return np.isin(self._candidates, [other for each in members for other in self._spacing.near(each)])
+        if not self._spacing:
+            return np.zeros(len(plan), bool)
+        return ~self._spacing.bar_near(np.ones(self._count, bool), self._candidates[plan].tolist())[self._candidates]
 
     def _add(self, plan: Bools, room: float, barred: Bools | bool) -> bool:
         rate = np.where((self._price <= room) & ~(plan | barred), self._gains(plan) / self._price, 0.0)

@@ -132,7 +132,7 @@ class Prover:
         return self.gain + max(TIE * self.total, _ACCURACY * self.gain) - self._rounding
 
     def fits(self, plan: Plan) -> bool:
-        return float(self._price[list(plan)].sum()) <= self._room and not self._spacing.clash(plan)
+        return float(self._price[list(plan)].sum()) <= self._room and not self._spacing.clashes(plan)
 
     def in_the_way(self, plan: Plan) -> Ints:
         return (self._links if self._cuts_first else self._routes).in_the_way(plan)

@@ -166,20 +166,17 @@ class Relaxation:
 
     def _keep_apart(self, x: Floats, least: float) -> bool:
         """Of candidates that are all too close to each other, at most one is chosen. True if it added rows."""
-        added, covered = False, set[int]()
-        order = self.candidate[np.argsort(-x[self.candidate], kind="stable")].tolist() if self.spacing else []
-        for first in order:
-            if x[first] <= _VIOLATED or first in covered:
-                continue
-            self._poll()
-            clique, common = [first], self.spacing.near(first)
-            for other in order:
-                if other in common and (x[other] > _VIOLATED or x[clique].sum() > 1 + least):
-                    clique, common = [*clique, other], common & self.spacing.near(other)
+        order, covered = self.candidate[np.argsort(-x[self.candidate], kind="stable")], set[int]()
+        for first in order[x[order] > _VIOLATED].tolist() if self.spacing else ():
+            clique, common = [first], order[:0] if first in covered else order[np.isin(order, self.spacing.near(first))]
+            while len(common) and x[common[0]] > _VIOLATED:
+                self._poll()
+                clique.append(int(common[0]))
+                common = common[np.isin(common, self.spacing.near(clique[-1]))]
             if x[clique].sum() > 1 + least:
                 self.program.add_rows(np.ones(1), np.zeros(len(clique), int), self.column[clique], np.ones(len(clique)))
-                added, covered = True, covered.union(clique)
-        return added
+                covered.update(clique)
+        return bool(covered)
 
     def _attempts(self, part: _Part, point: Point, centre: Floats | None) -> Iterator[Cuts]:
         routes, worth, short = part.routes, part.worth, _SHORT_ARC * (part is self._links)

@@ -119,7 +119,7 @@ class Tree:
         """Offer the plan of the largest shares. Returns whether that led to a row which the point violates."""
         plan, used, room = list[int](), np.flatnonzero(point.x > WHOLE), self.lp.budget
         for candidate in used[np.argsort(-point.x[used].round(6), kind="stable")].tolist():
-            if self.lp.price[candidate] <= room and not self.lp.spacing.clash([*plan, candidate]):
+            if self.lp.price[candidate] <= room and not self.lp.spacing.clashes([*plan, candidate]):
                 plan.append(candidate)
                 room -= self.lp.price[candidate]
         barred = self._judge.offer(tuple(sorted(plan)))

@@ -103,11 +103,11 @@ def test_an_infinite_gain_leaves_the_column_numeric(tmp_path):
 
 
 def test_help_is_grouped_by_subject():
-    text = invoke("solve", "--help").stdout
+    text = invoke("solve", "--help-all").stdout
     assert (
-        text.index("Example:") < text.index("--budget NUMBER") < text.index("Who travels:") < text.index("Map files:")
+        text.index("Examples:") < text.index("--budget NUMBER") < text.index("Who travels:") < text.index("Map files:")
     )
-    assert text[: text.index("Who travels:")].count("\n  --") < 10
+    assert text[: text.index("Who travels:")].count("\n  --") <= 10
 
 
 def test_without_leaflet_the_report_has_its_picture(tmp_path, bent, monkeypatch):
@@ -200,3 +200,15 @@ def test_a_large_network_on_a_plane_shows_where_the_traffic_is(show, monkeypatch
     problem = trip(network, [0], 42, gpuint.LeastCost(3), penalty=1, interdict=interdict, protected=[42])
     page, _ = show(problem, gpuint.solve(problem, budget, "greedy"))
     assert (page.inner_text("#note")[:17], page.is_hidden("#base")) == ("Only 200 of 1,520", True)
+
+
+@pytest.mark.parametrize("width", [1280, 380])
+def test_markers_keep_clear_of_each_other_and_a_row_shows_its_road(show, width):
+    network = grid(60, 0, coordinates={k: np.array(divmod(k, 60)) for k in range(3600)})
+    problem = trip(network, [0], 3599, gpuint.LeastCost(3), penalty=1)
+    page, _ = show(problem, gpuint.evaluate(problem, range(8)), width)
+    corners = np.array([[each.bounding_box()[axis] for axis in "xy"] for each in page.locator(".badge").all()])
+    assert (len(corners), (np.abs(corners[:, None] - corners).max(axis=2) + 99 * np.eye(8)).min() >= 24) == (8, True)
+    assert ("raises the expected cost" in page.inner_text(".headline"), page.is_hidden("details table")) == (True, True)
+    page.click("#plan tbody tr:nth-child(3)")
+    assert page.inner_text(".leaflet-popup-content b") == "2 \u2192 3"
