@@ -1,5 +1,6 @@
 """The networks and evaders that the benchmarks run on."""
 
+import math
 import os
 import warnings
 from pathlib import Path
@@ -99,3 +100,20 @@ def problem_on(network: gpuint.Network, sharpness: float = 1.0, evaders: int = 1
             continue
         chosen.append(evader)
     return gpuint.Problem(network, chosen, **{"penalty": 4.5 * unit} | options)
+
+
+def penalty_grid(side: int, diagonals: bool, seed: int) -> gpuint.Problem:
+    """The usual test of shortest-path interdiction, crossed from left to right, with whole costs and penalties to 10.
+
+    Edges run right and down; with ``diagonals`` also up, and diagonally forward. Those of source and target are free.
+    """
+    node, random = np.arange(side * side).reshape(side, side), np.random.default_rng(seed)
+    pairs = [(node[:, :-1], node[:, 1:]), (node[:-1], node[1:])]
+    if diagonals:
+        pairs += [(node[1:], node[:-1]), (node[:-1, :-1], node[1:, 1:]), (node[1:, :-1], node[:-1, 1:])]
+    tails, heads = (np.concatenate([pair[end].ravel() for pair in pairs]) for end in (0, 1))
+    cost, penalty = np.pad(random.integers(1, 11, (2, len(tails))), ((0, 0), (0, 2 * side)))
+    source, target = np.full((2, side), [[node.size], [node.size + 1]])
+    network = gpuint.Network(np.r_[tails, source, node[:, -1]], np.r_[heads, node[:, 0], target], cost)
+    evader = gpuint.Evader(node.size, node.size + 1, gpuint.LeastCost(math.inf))
+    return gpuint.Problem(network, evader, penalty=penalty, protected=np.flatnonzero(penalty == 0))

@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Iterator
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -20,8 +20,15 @@ from benchmarks.measure import brief, table, warm_up
 from examples.sensors import read_instance
 
 
-def compact_program(problem: gpuint.Problem, budget: float, seconds: float) -> tuple[float, float, bool]:
-    """Its time, its best value, and whether that is proved. It has a variable for every node and target.
+class Rival(NamedTuple):
+    seconds: float
+    value: float
+    proved: bool
+    bound: float
+
+
+def compact_program(problem: gpuint.Problem, budget: float, seconds: float, *, whole: bool = True) -> Rival:
+    """It has a variable for every node and target. Unless it is ``whole``, it is the linear relaxation.
 
     For cost that is the distance; for capture, the chance of arriving undetected. Bounding those by their values
     with no plan and with everything makes it up to 25 times faster. It stops at HiGHS's default gap of 1e-4.
@@ -36,7 +43,7 @@ def compact_program(problem: gpuint.Problem, budget: float, seconds: float) -> t
     for option in (("output_flag", False), ("time_limit", seconds)):
         highs.setOptionValue(*option)
     highs.addVars(edges, np.zeros(edges), 1.0 * ~problem.protected)
-    highs.changeColsIntegrality(edges, np.arange(edges), np.ones(edges, np.uint8))
+    highs.changeColsIntegrality(edges, np.arange(edges), np.full(edges, whole, np.uint8))
     highs.addRow(0, budget, edges, np.arange(edges), np.ones(edges))
 
     def at_most(limit: np.ndarray, *terms: tuple[np.ndarray, Any]) -> None:
@@ -74,8 +81,10 @@ def compact_program(problem: gpuint.Problem, budget: float, seconds: float) -> t
             at_most(np.zeros(len(arc)), (i, -1.0), (j, r), (arc, (q - r) * np.exp(-free[head[arc]])))
             at_most(np.zeros((q < r).sum()), (i[q < r], -1.0), (j[q < r], q[q < r]))
     highs.run()
-    value = -highs.getInfo().objective_function_value + (not by_cost)
-    return time.perf_counter() - start, value, highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    value, bound = (
+        (not by_cost) - each for each in (highs.getInfo().objective_function_value, highs.getInfo().mip_dual_bound)
+    )
+    return Rival(time.perf_counter() - start, value, highs.getModelStatus() == highspy.HighsModelStatus.kOptimal, bound)
 
 
 def timed(problem: gpuint.Problem, budget: float, algorithm: str, **options: Any) -> tuple[gpuint.Result, float]:
@@ -90,7 +99,7 @@ def outcome(result: gpuint.Result, seconds: float) -> str:
 
 
 def rival(problem: gpuint.Problem, budget: float, best: gpuint.Result, seconds: float) -> str:
-    taken, value, proved = compact_program(problem, budget, seconds)
+    taken, value, proved, _ = compact_program(problem, budget, seconds)
     share = max(0.0, (value - best.baseline) / (best.value - best.baseline))
     assert share < 1 + 1e-3 or best.gap
     assert share > 1 - 2e-3 or not proved

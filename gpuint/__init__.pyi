@@ -22,6 +22,8 @@ from gpuint.io.demand.evaders import read_evaders as read_evaders
 from gpuint.io.demand.trips import read_trips as read_trips
 from gpuint.io.networks.read import read_network as read_network
 from gpuint.io.saved_plan import find_plan as find_plan
+from gpuint.mixed.solve import roster_value as roster_value
+from gpuint.mixed.solve import solve_mixed as solve_mixed
 from gpuint.model.areas import Area as Area
 from gpuint.model.evaders import Evader as Evader
 from gpuint.model.evaders import FixedChain as FixedChain
@@ -43,6 +45,7 @@ from gpuint.report.figure import plot as plot
 from gpuint.report.page import write_report as write_report
 from gpuint.solver.monitor import Progress as Progress
 from gpuint.solver.solver import Solver as Solver
+from gpuint.stored.mixed import MixedResult as MixedResult
 from gpuint.stored.result import Interrupted as Interrupted
 from gpuint.stored.result import Result as Result
 from gpuint.stored.result import Sensitivity as Sensitivity

@@ -39,7 +39,7 @@ def backend(request):
     """Each backend in turn. cupy runs on the GPU if one works, and otherwise on the stand-in."""
     if request.param == "cupy" and obstacle("cupy"):
         request.getfixturevalue("make_gpu")()
-    need(obstacle(request.param) is None, request.param)
+    need(obstacle(request.param) is None, f"{request.param} ({obstacle(request.param)})")
     return request.param
 
 

@@ -53,7 +53,9 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     [
         "algorithms.solve",
         "analysis.detour",
+        "mixed.solve",
         "model.evaders",
+        "model.places",
         "model.network",
         "model.turns",
         "analysis.fit",

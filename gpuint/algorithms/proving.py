@@ -179,7 +179,7 @@ def filled(planner: Planner, plan: Plan) -> Plan:
     for candidate in np.argsort(planner.price, kind="stable").tolist() if planner.options.spend_all else ():
         if planner.price[candidate] > planner.room(plan):
             break
-        free = planner.allowed[candidate] and candidate not in plan and not planner.spacing.clash((*plan, candidate))
+        free = planner.allowed[candidate] and candidate not in plan and not planner.spacing.clashes((*plan, candidate))
         if free and planner.connected((*plan, candidate)):
             plan = (*plan, candidate)
     return plan

@@ -10,6 +10,7 @@ from gpuint.algorithms.planner import Found, Options, Planner
 from gpuint.algorithms.worth import borne_by, worth_of_members
 from gpuint.common.arrays import Floats
 from gpuint.model.areas import Area
+from gpuint.model.candidates import Plan
 from gpuint.model.evaders import Evader, FixedChain, trip_of
 from gpuint.model.identity import digest
 from gpuint.model.network import details, directions_of, network_fingerprint, provenance
@@ -44,7 +45,7 @@ def make_result(planner: Planner, algorithm: str, found: Found, stopped_by: str 
             outcomes[size] = outcome(size)
     if not found.complete or (None in outcomes and not lazy):
         stopped_by = stopped_by or "time_limit"
-    whole, candidates, in_full = options.existing + plan, candidates_of(problem), not lazy and stopped_by != "interrupt"
+    candidates, in_full = candidates_of(problem), not lazy and stopped_by != "interrupt"
     worth = worth_of_members(planner, plan) if in_full else [{}] * len(plan)
     about = zip(plan, candidates.described(list(plan)), candidates.located(list(plan)), worth, strict=True)
     kind = (algorithm, backend, problem.objective, problem.interdict)
@@ -65,12 +66,17 @@ def make_result(planner: Planner, algorithm: str, found: Found, stopped_by: str 
             for c, texts, place, own in about
         ],
         outcomes,
-        lambda: {
-            "inputs": describe(problem) | _settings(options) | {"members": describe_members(problem, whole)},
-            "versions": versions("cupy" if engine.work_shares else backend),
-        },
+        lambda: context_of(planner, plan),
         outcome if lazy else None,
     )
+
+
+def context_of(planner: Planner, plan: Plan) -> dict[str, Any]:
+    engine, members = planner.engine, describe_members(planner.engine.problem, planner.whole(plan))
+    return {
+        "inputs": describe(engine.problem) | _settings(planner.options) | {"members": members},
+        "versions": versions("cupy" if engine.work_shares else engine.backend_name),
+    }
 
 
 def describe(problem: Problem) -> dict[str, Any]:

@@ -175,7 +175,7 @@ class _Search:
 
         def find() -> list[Plan]:
             found = find_cuts(planner.engine, planner.whole(plan), allowed, budget)
-            return list(islice((cut for cut in found if not planner.spacing.clash(cut)), _CUTS_TRIED))
+            return list(islice((cut for cut in found if not planner.spacing.clashes(cut)), _CUTS_TRIED))
 
         found = planner.recall(f"cuts {budget!r}", plan, find, work=3)
         cuts = [cut for cut in map(tuple, found) if planner.spent(cut) <= budget and planner.connected(plan + cut)]

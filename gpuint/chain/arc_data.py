@@ -1,5 +1,6 @@
 """What each arc costs, before and after it is interdicted."""
 
+import copy
 from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -52,6 +53,20 @@ class ArcData:
         self.many_evaders = has_many_evaders(problem)
         self.no_u_turns = heeds_turns and problem.turns is not None and problem.turns.u_turn == np.inf
         self._members: dict[int, Ints] = {}
+        self._coverage: Floats | None = None  # [arcs]
+        self._covered: tuple[Floats, ArcData] | None = None
+
+    def covered(self, coverage: Floats) -> "ArcData":
+        """The same, with each candidate's effects times its coverage. All batches of a pass share the result."""
+        known = self._covered
+        if known is None or known[0] is not coverage:
+            data = copy.copy(self)
+            for name in ("cost", "evasion", "detected", "risk", "paid"):
+                vars(data).pop(name, None)
+            vars(data).update(_coverage=coverage[self.candidates.owner], _covered=None, removed=self.removed)
+            vars(data).update(passable=self.passable, effects=self.effects, free_cost=self.free_cost)
+            known = self._covered = coverage, data
+        return known[1]
 
     def by_arc(self, forward: Floats, backward: Floats | None = None) -> Floats:
         """Values of edges. ``backward`` serves the arcs that run from an edge's head to its tail."""
@@ -74,6 +89,18 @@ class ArcData:
     def _effect(self, per_edge: Floats) -> Floats:
         """Of interdiction. It is whole on any part of an edge, as the checkpoint can stand there."""
         return self._where_affected(self.by_arc(per_edge))
+
+    @cached_property
+    def effects(self) -> tuple[Floats, Floats]:
+        """The penalty and the detection of each arc, when it is interdicted every day."""
+        return self._effect(self.problem.penalty), self._effect(self.problem.detection)
+
+    def _in_force(self, per_edge: Floats) -> Floats:
+        return self._effect(per_edge) if self._coverage is None else self._coverage * self._effect(per_edge)
+
+    @cached_property
+    def free_cost(self) -> Floats:
+        return self._space.with_turn_costs(self._space.by_step(self._space.legs.costs()))
 
     @cached_property
     def graph(self) -> Graph:
@@ -133,9 +160,9 @@ class ArcData:
 
     @cached_property
     def cost(self) -> ArcValues:
-        free = self._space.with_turn_costs(self._space.by_step(self._space.legs.costs()))
+        free = self.free_cost
         with np.errstate(over="ignore"):
-            hit = self._effect(self.problem.penalty)
+            hit = self._in_force(self.problem.penalty)
             total = free.sum() + hit.sum(where=hit < np.inf)
             hit += free
         if not np.isfinite(total):
@@ -146,13 +173,13 @@ class ArcData:
     def evasion(self) -> ArcValues:
         free, share = self.by_arc(self.problem.network.evasion), self._space.legs.share
         free = free if share is None else free ** self._space.by_step(share)
-        return ArcValues(free, np.where(self.removed, 0.0, free * (1 - self._effect(self.problem.detection))))
+        return ArcValues(free, np.where(self.removed, 0.0, free * (1 - self._in_force(self.problem.detection))))
 
     @cached_property
     def detected(self) -> ArcValues:
         """``1 - evasion``, written so that a tiny detection probability keeps its digits."""
         free = 1 - self.evasion.free
-        hit = free + self.evasion.free * self._effect(self.problem.detection)
+        hit = free + self.evasion.free * self._in_force(self.problem.detection)
         return ArcValues(free, np.where(self.removed, 1.0, hit))
 
     @cached_property

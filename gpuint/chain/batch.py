@@ -51,6 +51,13 @@ class Batch:
         batch.lam = np.full(len(self), lam)
         return batch
 
+    def covered(self, coverage: Floats) -> "Batch":
+        """The same evaders, for whom every arc that is hit has its effects times its candidate's coverage."""
+        taken, batch = {} if self.fixed is None else {"taken": self.taken}, copy.copy(self)
+        vars(batch).pop("use_hops", None)
+        vars(batch).update(taken, data=self.data.covered(coverage))
+        return batch
+
     def on_least_cost_paths(self) -> "Batch":
         """The same evaders, taking just the tight arcs that lead closer."""
         batch = Batch(self.data, self.evaders)
@@ -71,6 +78,11 @@ class Batch:
     def pays_length(self) -> bool:
         """Whether the objective is the length that they route on, under whatever plan."""
         return self.data.problem.objective == "cost" and self.reacts and not self.by_risk
+
+    @property
+    def shifts(self) -> bool:
+        """Whether their probabilities change gradually with the lengths."""
+        return self.reacts and not math.isinf(self.lam[0])
 
     @property
     def acyclic(self) -> bool:

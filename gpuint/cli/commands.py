@@ -94,6 +94,31 @@ def solve(
 
 @app.command(cls=BySubject)
 @command
+def roster(
+    *,
+    budget: Annotated[float, flag("NUMBER", "The most that each day's prices may sum to.")],
+    days: Annotated[int, flag("N", "How many days to draw; 0 for only the frequencies.")] = 7,
+    max_places: Annotated[int | None, flag("N", "Move among at most so many places.")] = None,
+    seed: Annotated[int | None, flag("N", "Draw an earlier roster again. By default each is new.")] = None,
+    time_limit: Annotated[float | None, flag("SECONDS", "Give the best found in this time, all told.")] = None,
+    scheduler: Annotated[str | None, flag("ADDRESS", "Spread the evaders over this Dask scheduler's workers.")] = None,
+    who: EvaderFlags,
+    what: ProblemFlags,
+    output: OutputFlags,
+    file: NetworkFlags,
+    machine: MachineFlags,
+) -> None:
+    """Choose how often to staff each place, and draw a roster."""
+    started = time.monotonic()
+    from gpuint.cli import roster as action
+
+    action.roster(
+        file, who, what, action.Rules(budget, days, max_places, seed, time_limit), machine, output, scheduler, started
+    )
+
+
+@app.command(cls=BySubject)
+@command
 def evaluate(
     *,
     plan: Plan = None,

@@ -12,6 +12,7 @@ EXAMPLES = {
         "    --penalty 500 --standoff 300 --spacing 200 --budget 5 --report map.html",
         "gpuint solve roads.csv --trips trips.csv --u-turn inf --penalty 10 --budget 5 --out plan.json",
     ],
+    "roster": [f"gpuint roster city.osm.pbf {_TRIP} \\", "    --penalty 500 --budget 5 --days 30 --out roster.csv"],
     "evaluate": ["gpuint evaluate roads.csv --trips trips.csv --u-turn inf --penalty 10 --plan plan.json"],
     "rank": [f"gpuint rank city.osm.pbf {_TRIP} \\", "    --penalty 500 --out gains.gpkg"],
     "fit": ["gpuint fit roads.csv --routes routes.csv --fit-u-turn"],

@@ -24,6 +24,7 @@ from gpuint.io.networks.read import read_network
 from gpuint.io.networks.turn_tables import turns_for
 from gpuint.io.options import ReadOptions
 from gpuint.io.saved_plan import plan_in
+from gpuint.mixed.solve import require_mixable
 from gpuint.model.areas import Area
 from gpuint.model.file_details import FIRST_READING
 from gpuint.model.network import COLUMNS, Network, details, topology
@@ -46,7 +47,9 @@ class Task(NamedTuple):
         return amended(result, fit=self.fit) if self.fit else result
 
 
-def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, finder: LamFinder, *, draws: bool) -> Task:
+def load(
+    file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, finder: LamFinder, *, draws: bool, mixable: bool = False
+) -> Task:
     """A network's node file is looked for only if the command ``draws``."""
     lams, detours = values_in(who.lam, "--lam"), values_in(who.detour, "--detour")
     if who.routes is not None and (lams or detours):
@@ -81,6 +84,8 @@ def load(file: NetworkFlags, who: EvaderFlags, what: ProblemFlags, finder: LamFi
 
     def lam_of(problem: Problem, detour: float) -> float:
         problem = protecting(problem)
+        if mixable:  # before the search for lam, which can be long
+            require_mixable(problem)
         try:
             cases.extend(finder.cases(problem, detours) if len(detours) > 1 else ())
             return cases[0].lam if cases else finder(problem, detour)

@@ -20,11 +20,12 @@ from gpuint.common.errors import GpuintError, InputError
 from gpuint.machine.resources import format_size
 from gpuint.machine.signals import postponed
 from gpuint.model.problem import Problem
-from gpuint.report import canvas, export, layers, words
+from gpuint.report import canvas, export, layers, mixed_words, words
 from gpuint.report.figure import plot
 from gpuint.report.page import write_report
+from gpuint.report.traffic import AnyResult
 from gpuint.stored import files
-from gpuint.stored.result import Result
+from gpuint.stored.mixed import MixedResult
 
 
 def print_table(heading: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[int] = (1,)) -> None:
@@ -72,9 +73,12 @@ def check(output: OutputFlags, problem: Problem, other: Path | None = None) -> N
             raise InputError(f"Cannot tell what to write to {path}. End its name with .json, .csv, .geojson or .gpkg.")
 
 
-def show(result: Result, as_json: bool) -> None:
+def show(result: AnyResult, as_json: bool) -> None:
     if as_json:
         answer(result.to_json())
+        return
+    if isinstance(result, MixedResult):
+        _show_mixed(result)
         return
     if result.plan:
         print_table(*words.plan_table(result))
@@ -82,6 +86,15 @@ def show(result: Result, as_json: bool) -> None:
     if result.sensitivity:
         print_table(*words.sensitivity_table(result), left=())
         answer("\n".join(words.sensitivity_summary(result)))
+
+
+def _show_mixed(mixed: MixedResult) -> None:
+    if mixed.places:
+        print_table(*mixed_words.places_table(mixed))
+    answer("\n".join(mixed_words.summary(mixed)))
+    if mixed.places and mixed.roster and mixed.roster.days:
+        print_table(*mixed_words.roster_table(mixed))
+        answer("\n".join(mixed_words.roster_summary(mixed)))
 
 
 def show_benchmark(timed: dict[str, Any]) -> None:
@@ -127,7 +140,7 @@ def show_benchmark(timed: dict[str, Any]) -> None:
         print_table(["On", "Seconds", "Over the CPU", "Gains from the GPU", "Value"], rows, left=(0,))
 
 
-def _write(output: OutputFlags, problem: Problem, result: Result) -> None:
+def _write(output: OutputFlags, problem: Problem, result: AnyResult) -> None:
     """The quick files come first, and one that fails does not stop the others."""
     savers: dict[str, Callable[[Path], Any]] = {
         ".json": result.save,
@@ -157,7 +170,7 @@ def _write(output: OutputFlags, problem: Problem, result: Result) -> None:
         raise type(failures[0])(" ".join(map(str, failures)))
 
 
-def deliver(output: OutputFlags, problem: Problem, result: Result, *, shown: bool = True) -> None:
+def deliver(output: OutputFlags, problem: Problem, result: AnyResult, *, shown: bool = True) -> None:
     """Write the files and then print, so that the result outlives the failure of either."""
     try:
         _write(output, problem, result)

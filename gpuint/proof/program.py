@@ -1,10 +1,6 @@
 """A linear program in HiGHS that grows by rows and columns, with bounds that do not rest on its tolerances."""
 
-import ctypes
-import os
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import highspy
@@ -12,10 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from gpuint.common.arrays import Floats, Ints
-from gpuint.common.errors import PrecisionError
+from gpuint.proof.highs import add_rows, new_highs, optimum
 
-_WORK_AT_ONCE = 2e8
-"""Simplex iterations times the program's size, between looks at the clock: some tenths of a second."""
 _IDLE_SOLVES = 8
 """A row that has been slack for so many solves is dropped. With 4 or 25, the benchmarks took about as long."""
 _LATELY = 3
@@ -23,35 +17,12 @@ _LATELY = 3
 _SLACK_COST = 1e2
 """Times the whole objective's range."""
 _ROW = np.dtype([("limit", float), ("idle", float), ("key", int), ("holds", bool)], align=True)
-_redirecting = threading.Lock()
 
 
 class Solution(NamedTuple):
     values: Floats  # of the columns
     bound: float  # no point within the rows and the columns' limits has a higher objective
     reduced: Floats  # what the bound loses for each unit by which a column leaves the limit that favours it
-
-
-def _flush_c_streams() -> None:
-    with suppress(OSError, TypeError, AttributeError):
-        ctypes.CDLL(None).fflush(None)
-
-
-@contextmanager
-def _away_from_stdout() -> Iterator[None]:
-    """HiGHS has some printf calls that no option silences. They go to stderr, where a result cannot be spoilt."""
-    with _redirecting:
-        saved = None
-        with suppress(OSError):
-            saved = os.dup(1)
-            os.dup2(2, 1)
-        try:
-            yield
-        finally:
-            if saved is not None:
-                _flush_c_streams()
-                os.dup2(saved, 1)
-                os.close(saved)
 
 
 class Program:
@@ -62,17 +33,11 @@ class Program:
     """
 
     def __init__(self, scale: float, poll: Callable[[], None]) -> None:
-        self._highs: Any = highspy.Highs()
-        for option in (("output_flag", False), ("presolve", "off"), ("simplex_dual_edge_weight_strategy", 2)):
-            self._highs.setOptionValue(*option)
+        self._highs = new_highs(presolve="off", simplex_dual_edge_weight_strategy=2)
         self._poll, self._cost, self.upper = poll, np.zeros(0), np.zeros(0)
         self._matrix, self._rows = csr_array((0, 1)), np.zeros(0, _ROW)
         self.add_columns(np.array([-_SLACK_COST * scale]), np.array([1e4]))
         self.add_elastic(np.zeros(0, int), np.zeros(0), 1.0, lasting=True)
-
-    @property
-    def size(self) -> int:
-        return int(self._matrix.nnz + sum(self._matrix.shape))
 
     def add_columns(self, cost: Floats, upper: Floats, price: Floats | None = None) -> Ints:
         """``price`` is their share of the budget, which is row 0."""
@@ -94,17 +59,7 @@ class Program:
     ) -> None:
         """Entries in the same place add up. A row with a ``key`` holds until the next call of ``assume``."""
         rows, count = csr_array((value, (row, column)), (len(limit), len(self._cost))), len(limit)
-        status = self._highs.addRows(
-            count,
-            np.full(count, -np.inf),
-            limit,
-            rows.nnz,
-            rows.indptr[:-1].astype(np.int32),
-            rows.indices.astype(np.int32),
-            rows.data,
-        )
-        if status == highspy.HighsStatus.kError:
-            raise PrecisionError("The costs or weights span too wide a range for a proof. Use algorithm 'greedy'.")
+        add_rows(self._highs, limit, rows)
         more = np.zeros(count, _ROW)
         more["limit"], more["idle"], more["holds"] = limit, -np.inf if lasting else 0.0, True
         more["key"] = key
@@ -131,30 +86,14 @@ class Program:
                 self._highs.changeRowBounds(row, -np.inf, limit if holds else np.inf)
         return list(missing)
 
-    def _run(self) -> bool:
-        """Whether it found an optimum."""
-        highs, status = self._highs, highspy.HighsModelStatus
-        enough = 10 * min(self._matrix.shape) + 2 * max(self._matrix.shape) + 100  # unless it stalls
-        highs.setOptionValue("simplex_iteration_limit", at_once := int(min(enough, max(50, _WORK_AT_ONCE / self.size))))
-        for _ in range(-(-enough // at_once)):
-            self._poll()
-            with _away_from_stdout():
-                highs.run()
-            if highs.getModelStatus() != status.kIterationLimit:
-                break
-        return bool(highs.getModelStatus() == status.kOptimal)
-
     def solve(self) -> Solution | None:
         """None if HiGHS fails, also from scratch.
 
         The bound is the Lagrangian one at the duals found, which holds for any duals, however inexact.
         """
         self._drop_idle_rows()
-        if not self._run():
-            self._highs.clearSolver()
-            if not self._run():
-                return None
-        found = self._highs.getSolution()
+        if (found := optimum(self._highs, self._poll)) is None:
+            return None
         rows, dual = self._rows, np.maximum(0.0, -np.array(found.row_dual)) * self._rows["holds"]
         reduced = self._cost - self._matrix.T @ dual
         bound = float(dual @ rows["limit"] + np.maximum(reduced[1:], 0.0) @ self.upper[1:])

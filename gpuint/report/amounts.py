@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from gpuint.stored.mixed import MixedResult
 from gpuint.stored.result import Result
 
 _SYMBOLS = {"metres": "m", "kilometres": "km", "feet": "ft", "miles": "mi", "minutes": "min", "hours": "h"}
@@ -49,8 +50,9 @@ class Amounts(NamedTuple):
     size: float = 0.0  # of the values, beside which a difference can be noise
 
     @classmethod
-    def of(cls, result: Result) -> "Amounts":
-        size = max((step.value_of_rest or 0.0 for step in result.steps), default=0.0)
+    def of(cls, result: Result | MixedResult) -> "Amounts":
+        values = [step.value_of_rest for step in result.steps] if isinstance(result, Result) else [result.value]
+        size = max((value for value in values if value and value < math.inf), default=0.0)
         return cls(result.objective, result.inputs["network"].get("unit"), size)
 
     def value(self, value: float | None) -> str:

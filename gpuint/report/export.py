@@ -14,32 +14,47 @@ from gpuint.model.geography import edge_texts
 from gpuint.model.problem import Problem, located_ends
 from gpuint.report import layers
 from gpuint.report.layers import Layer
-from gpuint.report.traffic import Traffic, posed_for
+from gpuint.report.traffic import AnyResult, Traffic, members_of, posed_for
 from gpuint.solver.solver import Solver, engine_of
 from gpuint.stored import files
+from gpuint.stored.mixed import MixedResult
 from gpuint.stored.result import Result
 from gpuint.stored.safe_csv import write_candidates
 
 _STEP_FIELDS = ("price", "gain", "value", "cut_off", "value_of_rest")
-_WORTH = ("loss", "share")
+_WORTH, _COVERED = ("loss", "share"), ("coverage", "share")
 _FAINTEST = 1e-6
 """Edges crossed less often than this are left out of GeoJSON."""
 
 
-def write_csv(result: Result, path: files.FilePath) -> None:
-    """Write the plan, one row for each step. If it was cut short, a further column ``partial`` says why."""
+def write_csv(result: AnyResult, path: files.FilePath) -> None:
+    """Write a row for each step of a plan; of a mixed plan for each place, and with a roster for each day and place.
+
+    If it was cut short, a further column ``partial`` says why.
+    """
     mark = {} if result.complete else {"partial": result.stopped_by or "stopped early"}
-    write_candidates(path, result.interdict, "step", result.steps, {field: field for field in _STEP_FIELDS}, mark)
+    if isinstance(result, Result):
+        write_candidates(path, result.interdict, "step", result.steps, {field: field for field in _STEP_FIELDS}, mark)
+        return
+    sites, fields = {site.index: site for site in result.places}, {"price": "price", "coverage": "coverage"}
+    if result.roster is None:
+        write_candidates(path, result.interdict, "place", result.places, fields, mark)
+        return
+    days, entries = (
+        [day for day, plan in enumerate(result.roster.days, 1) for _ in plan],
+        [sites[each] for plan in result.roster.days for each in plan],
+    )
+    write_candidates(path, result.interdict, "day", entries, fields, mark, days)
 
 
-def to_pandas(problem: Problem, result: Result) -> Any:
+def to_pandas(problem: Problem, result: AnyResult) -> Any:
     """The network's edges with ``traffic_before``, ``traffic_after``, the plan's ``step`` (or 0) and ``existing``."""
     problem = posed_for(problem, result)
     texts = edge_texts(problem.network, list(range(problem.network.n_edges)))
     return problem.network.to_pandas().assign(**Traffic.of(problem, result).columns(), **texts)
 
 
-def to_networkx(problem: Problem, result: Result) -> Any:
+def to_networkx(problem: Problem, result: AnyResult) -> Any:
     """The network as a multigraph, with the attributes of :func:`to_pandas` on its edges."""
     problem = posed_for(problem, result)
     texts = {
@@ -49,11 +64,13 @@ def to_networkx(problem: Problem, result: Result) -> Any:
     return converters.to_networkx(problem.network, Traffic.of(problem, result).columns() | texts)
 
 
-def _roads(problem: Problem, result: Result, traffic: Traffic, edges: Ints) -> Layer:
+def _roads(problem: Problem, result: AnyResult, traffic: Traffic, edges: Ints) -> Layer:
     roles = {"role": np.where(traffic.step[edges] > 0, "plan", "traffic")}
     figures = {name: column[edges] for name, column in traffic.columns().items()}
-    for name in _WORTH:
-        figures[name] = np.array([None, *(getattr(each, name) for each in result.steps)], float)[traffic.step[edges]]
+    for name in _COVERED if isinstance(result, MixedResult) else _WORTH:
+        figures[name] = np.array([None, *(getattr(each, name) for each in members_of(result))], float)[
+            traffic.step[edges]
+        ]
     return layers.of_edges(problem.network, edges, roles, {"cost": problem.network.cost[edges]} | figures)
 
 
@@ -64,11 +81,11 @@ def _places(problem: Problem) -> Layer:
     return layers.of_nodes(problem.network, nodes, {"role": roles}, {}, xy)
 
 
-def _mark(result: Result) -> dict[str, Any]:
+def _mark(result: AnyResult) -> dict[str, Any]:
     return {} if result.complete else {"complete": False, "partial": result.stopped_by or "stopped early"}
 
 
-def write_geojson(problem: Problem, result: Result, path: files.FilePath) -> None:
+def write_geojson(problem: Problem, result: AnyResult, path: files.FilePath) -> None:
     """Write a line for each edge that has traffic or is interdicted, and a point for each source and target."""
     problem = posed_for(problem, result)
     layers.check(problem.network, ".geojson")
@@ -78,15 +95,15 @@ def write_geojson(problem: Problem, result: Result, path: files.FilePath) -> Non
     layers.write_geojson(problem.network, [roads, _places(problem)], path, _mark(result))
 
 
-def write_geopackage(problem: Problem, result: Result, path: files.FilePath) -> None:
+def write_geopackage(problem: Problem, result: AnyResult, path: files.FilePath) -> None:
     """Write the layers ``plan``, ``traffic`` with every edge, and ``places``, in the network's coordinate system."""
     problem = posed_for(problem, result)
     layers.check(problem.network, ".gpkg")
-    traffic, network, steps = Traffic.of(problem, result), problem.network, result.steps
+    traffic, network, steps = Traffic.of(problem, result), problem.network, members_of(result)
     step = np.array(
         [k for k, each in enumerate(steps) for _ in ([0] if problem.interdict == "nodes" else each.edges)], int
     )
-    fields = *_STEP_FIELDS, *_WORTH
+    fields = ("price", *_COVERED) if isinstance(result, MixedResult) else (*_STEP_FIELDS, *_WORTH)
     figures = {name: np.array([getattr(each, name) for each in steps], float)[step] for name in fields}
     if problem.interdict == "nodes":
         plan = layers.of_nodes(network, np.array(result.plan, int), {"step": step + 1}, figures)

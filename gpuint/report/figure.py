@@ -5,13 +5,17 @@ from typing import Any
 
 from gpuint.model.network import provenance
 from gpuint.model.problem import Problem
-from gpuint.report import canvas, words
-from gpuint.report.traffic import Traffic, posed_for
+from gpuint.report import canvas, mixed_words, words
+from gpuint.report.traffic import AnyResult, Traffic, posed_for
 from gpuint.stored.files import FilePath
+from gpuint.stored.mixed import MixedResult
 from gpuint.stored.result import Result
 
+_FULL_MARKER = 500
+"""The area of a place that is staffed every day, in square points."""
 
-def plot(problem: Problem, result: Result, path: FilePath | None = None) -> Any:
+
+def plot(problem: Problem, result: AnyResult, path: FilePath | None = None) -> Any:
     """Draw a result and return the Matplotlib figure. With ``path`` (.png, .svg or .pdf), save it too."""
     from matplotlib.cm import ScalarMappable
     from matplotlib.figure import Figure
@@ -31,8 +35,16 @@ def plot(problem: Problem, result: Result, path: FilePath | None = None) -> Any:
     bar.set_label("Expected crossings")
     bar.set_ticks([float(f"{chart.scale.inverse(share):.2g}") for share in (0, 0.25, 0.5, 0.75, 0.95)])
     after.legend(handles=chart.legend(), loc="upper center", bbox_to_anchor=(0.5, -0.01), ncols=3, frameon=False)
-    _draw_curve(curve, result, PLAN)
-    figure.suptitle(("" if result.complete else "Partial plan. ") + words.headline(result), size=13, wrap=True)
+    if isinstance(result, MixedResult):
+        sizes = [_FULL_MARKER * site.coverage for site in result.places]
+        after.scatter(*chart.spots(result.plan).T, s=sizes, c=PLAN, alpha=0.5, linewidths=0, zorder=4.4)
+        values = [0.0 if each == float("inf") else each for each in (result.baseline, result.fixed_value, result.value)]
+        curve.bar(["No plan", "Fixed", "Moving"], values, color=["0.7", "0.45", PLAN])
+        curve.set_title(words.curve_title(result))
+    else:
+        _draw_curve(curve, result, PLAN)
+    headline = mixed_words.headline(result) if isinstance(result, MixedResult) else words.headline(result)
+    figure.suptitle(("" if result.complete else "Partial plan. ") + headline, size=13, wrap=True)
     if credit := provenance(problem.network).get("credit"):
         figure.text(0.995, 0.005, credit, ha="right", va="bottom", size=8, color="0.35")
     if path is not None:

@@ -18,9 +18,10 @@ from gpuint.model.network import Network, details, provenance, topology
 from gpuint.model.problem import Problem, areas_in, candidates_of, located_ends
 from gpuint.report import packing, words
 from gpuint.report.amounts import Amounts, crossings
-from gpuint.report.traffic import Traffic, solver_for
+from gpuint.report.traffic import AnyResult, Traffic, members_of, solver_for
 from gpuint.solver.engine import problem_size
 from gpuint.solver.solver import Solver
+from gpuint.stored.mixed import MixedResult
 from gpuint.stored.result import Result
 
 MOST_EDGES = 100_000
@@ -46,7 +47,7 @@ def is_possible(network: Network) -> bool:
     return network.coordinates is not None and optional("xstatic.pkg.leaflet") is not None
 
 
-def parts(problem: Problem, result: Result) -> Parts:
+def parts(problem: Problem, result: AnyResult) -> Parts:
     leaflet, own = Path(optional("xstatic.pkg.leaflet").BASE_DIR), files(__package__)
     data = json.dumps(_data(problem, result), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     library = re.sub(r"//# sourceMappingURL=.*", "", (leaflet / "leaflet.js").read_text("utf-8"))
@@ -83,11 +84,15 @@ def _shown(network: Network, traffic: Traffic) -> Ints:
     return np.sort(np.argpartition(apart, MOST_EDGES)[:MOST_EDGES])
 
 
-def _stages(solver: Solver, result: Result, traffic: Traffic, edges: Ints) -> list[str | None]:
+def _stages(solver: Solver, result: AnyResult, traffic: Traffic, edges: Ints) -> list[str | None]:
     """The traffic after each number of steps; None where it is left out."""
     count, stages = len(result.plan), {0: traffic.traffic_before, len(result.plan): traffic.traffic_after}
     busy = 1 + np.count_nonzero(np.maximum(*traffic[:2])[edges] > _FAINTEST)
-    if 1 < count <= min(_MOST_FIGURES / busy, _MOST_WORK / problem_size(solver.problem)) and result.complete:
+    if (
+        isinstance(result, Result)
+        and 1 < count <= min(_MOST_FIGURES / busy, _MOST_WORK / problem_size(solver.problem))
+        and result.complete
+    ):
         stages |= {size: solver.visits(result.existing + result.plan[:size]) for size in range(1, count)}
     levels = {size: np.log(np.clip(own[edges], _FAINTEST, 1e38) / _FAINTEST) * _LEVELS for size, own in stages.items()}
     return [packing.whole(np.rint(levels[size])) if size in levels else None for size in range(count + 1)]
@@ -97,12 +102,26 @@ def _points(network: Network, xy: Floats) -> list[list[float] | None]:
     return [None if np.isnan(point).any() else point.tolist() for point in _pixels(network, xy)]
 
 
-def _steps(problem: Problem, result: Result) -> list[dict[str, Any]]:
-    network, steps, by_share = problem.network, result.steps, result.value == np.inf
+def _spots(problem: Problem, result: AnyResult) -> list[list[float] | None]:
+    network = problem.network
     if problem.interdict == "nodes":
-        spots = np.asarray(network.coordinates)[list(result.plan)]
-    else:
-        spots = edge_shapes(network, np.array([step.edges[0] for step in steps], int)).middles()
+        return _points(network, np.asarray(network.coordinates)[list(result.plan)])
+    return _points(
+        network, edge_shapes(network, np.array([each.edges[0] for each in members_of(result)], int)).middles()
+    )
+
+
+def _places(problem: Problem, mixed: MixedResult) -> list[dict[str, Any]]:
+    """In the form of steps."""
+    own = (
+        {"at": spot, "coverage": site.coverage, "worth": [["Days staffed", words.percent(site.coverage)]]}
+        for site, spot in zip(mixed.places, _spots(problem, mixed), strict=True)
+    )
+    return [{"at": None, "worth": []}, *own]
+
+
+def _steps(problem: Problem, result: Result) -> list[dict[str, Any]]:
+    steps, by_share = result.steps, result.value == np.inf
     values = [(result.baseline, result.to_dict()["baseline_cut_off"]), *((step.value, step.cut_off) for step in steps)]
     amounts, name = Amounts.of(result), words.objective(result.objective)
     texts = [
@@ -113,7 +132,7 @@ def _steps(problem: Problem, result: Result) -> list[dict[str, Any]]:
     worth = [[["Loss", amounts.change(s.loss)], ["Share", crossings(s.share)]] * (s.loss is not None) for s in steps]
     fields = {
         "title": ["Before the plan", *words.titles(result)],
-        "at": [None, *_points(network, spots)],
+        "at": [None, *_spots(problem, result)],
         "spent": accumulate((step.price for step in steps), initial=0.0),
         "height": [cut if by_share else value for value, cut in values],
         "text": texts,
@@ -159,7 +178,7 @@ def _areas(problem: Problem) -> list[dict[str, Any]]:
     ]
 
 
-def _data(problem: Problem, result: Result) -> dict[str, Any]:
+def _data(problem: Problem, result: AnyResult) -> dict[str, Any]:
     network, solver = problem.network, solver_for(problem, result)
     traffic = Traffic.of(problem, result, solver)
     edges, xy = _shown(network, traffic), np.asarray(network.coordinates)
@@ -170,9 +189,13 @@ def _data(problem: Problem, result: Result) -> dict[str, Any]:
     return (
         _roads(problem, traffic, edges)
         | {"sources": sources, "targets": targets, "areas": areas, "faintest": _FAINTEST, "levels": _LEVELS}
-        | {"traffic": _stages(solver, result, traffic, edges), "steps": _steps(problem, result), "zoom": _ZOOM}
+        | {
+            "traffic": _stages(solver, result, traffic, edges),
+            "steps": _places(problem, result) if isinstance(result, MixedResult) else _steps(problem, result),
+            "zoom": _ZOOM,
+        }
         | {"onEarth": earth_crs(network) is not None, "ofNodes": problem.interdict == "nodes"}
         | {"fromOsm": "credit" in provenance(network), "note": note if len(edges) < network.n_edges else ""}
         | {"curve": words.curve_title(result), "inPerCent": result.value == np.inf or result.objective == "capture"}
-        | {"unit": details(network).unit}
+        | {"unit": details(network).unit, "mixed": isinstance(result, MixedResult)}
     )

@@ -91,7 +91,7 @@
       const own = [Math.abs(value) < FAINTEST ? EDGE : OUTLINES + 2 + 2 * shade + (changes && value > 0)];
       if (edge === state.picked) own.push(PICKED);
       if (marks[edge] & EXISTING) own.push(OUTLINES);
-      if (inPlace(roads.step[edge]) && !data.ofNodes) own.push(OUTLINES + 1);
+      if (inPlace(roads.step[edge]) && !data.ofNodes && !data.mixed) own.push(OUTLINES + 1);
       return own;
     };
     return [styles, chosen];
@@ -170,7 +170,7 @@
       ["Traffic before", crossings(before[edge])],
       [later, crossings(after()[edge])],
       ["Change", (change >= 1e-6 ? "+" : "") + crossings(change)],
-      ["Plan", roads.step[edge] ? `step ${roads.step[edge]}` : marks[edge] & EXISTING ? "already in place" : ""],
+      ["Plan", roads.step[edge] ? `${data.mixed ? "place" : "step"} ${roads.step[edge]}` : marks[edge] & EXISTING ? "already in place" : ""],
       ...data.steps[roads.step[edge]].worth,
       ["Protected", marks[edge] & PROTECTED ? "yes" : ""],
     ]) {
@@ -238,13 +238,17 @@
   }
 
   // Each takes the first free place of a spiral round its spot, with a line back to it.
-  const badges = L.layerGroup(), [BADGE, GAP] = [24, 27];
+  const badges = L.layerGroup(), [BADGE, GAP, FULL_RADIUS, NUMBERED_PLACES] = [24, 27, 14, 20];
   function placeBadges() {
     const pixel = (at) => map.latLngToContainerPoint(place(at)), view = L.bounds([BADGE / 2, BADGE / 2], map.getSize().subtract([BADGE / 2, BADGE / 2]));
     const shown = data.steps.map(({ at }, k) => ({ at, k })).filter(({ at, k }) => at && inPlace(k));
     const taken = [...[...data.targets, ...data.sources].slice(0, 500), ...shown.map(({ at }) => at)].map(pixel);
     badges.clearLayers();
-    for (const { at, k } of shown) {
+    for (const { at, k } of data.mixed ? shown : []) {
+      const radius = 2 + FULL_RADIUS * Math.sqrt(data.steps[k].coverage);
+      L.circleMarker(place(at), { radius, color: PLAN, weight: 1.5, fillOpacity: 0.35, interactive: false }).addTo(badges);
+    }
+    for (const { at, k } of shown.slice(0, data.mixed ? NUMBERED_PLACES : undefined)) {
       const spot = pixel(at), inView = view.contains(spot);
       let [best, room] = [spot, -1];
       for (let turn = 0; turn < 300 && room < GAP; turn++) {
@@ -292,7 +296,7 @@
     rows.forEach((row, k) => row.classList.toggle("later", !inPlace(k + 1)));
     placeBadges();
     map.closePopup();
-    drawCurve();
+    if (!data.mixed) drawCurve();
     repaint();
   }
 
@@ -327,6 +331,8 @@
   };
   byId("base-choice").hidden = !data.onEarth;
   byId("existing-key").hidden = !marks.some((mark) => mark & EXISTING);
+  document.querySelector(".explorer").classList.toggle("mixed", data.mixed);
+  if (data.mixed) byId("plan-key").lastChild.textContent = "place, sized by how often it is staffed";
   byId("note").textContent = data.note;
 
   firstView();

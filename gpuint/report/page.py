@@ -7,11 +7,12 @@ from pathlib import Path
 from string import Template
 
 from gpuint.model.problem import Problem
-from gpuint.report import canvas, interactive, words
+from gpuint.report import canvas, interactive, mixed_words, words
 from gpuint.report.figure import plot
 from gpuint.report.settings import settings
-from gpuint.report.traffic import posed_for
+from gpuint.report.traffic import AnyResult, posed_for
 from gpuint.stored import files
+from gpuint.stored.mixed import MixedResult
 from gpuint.stored.result import Result
 
 _KEY = (
@@ -51,7 +52,7 @@ $map
 <div id="plan">$plan</div>
 <p class="aside">$key</p>
 <p>$burden</p>
-$sensitivity
+$more
 <details>
 <summary>Settings and technical details</summary>
 <p>$summary</p>
@@ -73,7 +74,7 @@ def _table(heading: list[str], rows: list[list[str]]) -> str:
     return f'<div class="figures"><table>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody>\n</table></div>'
 
 
-def _picture(problem: Problem, result: Result) -> interactive.Parts:
+def _picture(problem: Problem, result: AnyResult) -> interactive.Parts:
     picture = base64.b64encode(canvas.render(plot(problem, result), "png")).decode()
     text = "Maps of the traffic before and after the plan, and its value against the budget"
     return interactive.Parts(f'<img class="picture" alt="{text}" src="data:image/png;base64,{picture}">', "", [])
@@ -88,11 +89,40 @@ def _allowed(scripts: list[str]) -> str:
 def _sensitivity(result: Result) -> str:
     if not result.sensitivity:
         return ""
-    sentences = "<br>".join(map(escape, words.sensitivity_summary(result)))
+    sentences = _lines(words.sensitivity_summary(result))
     return f"<h2>If lam is different</h2>\n<p>{sentences}</p>\n{_table(*words.sensitivity_table(result))}"
 
 
-def write_report(problem: Problem, result: Result, path: files.FilePath, *, static: bool = False) -> None:
+def _lines(sentences: list[str]) -> str:
+    return "<br>".join(map(escape, sentences))
+
+
+def _of_plan(result: Result) -> dict[str, str]:
+    return {
+        "headline": escape(words.headline(result)),
+        "plan": _table(*words.plan_table(result)),
+        "key": _KEY * any(step.loss is not None for step in result.steps),
+        "burden": _lines(words.burden(result)),
+        "more": _sensitivity(result),
+        "summary": _lines(words.summary(result)),
+    }
+
+
+def _of_roster(mixed: MixedResult) -> dict[str, str]:
+    """The page leaves out the seed, which would tell a reader the days after those shown."""
+    told, table = _lines(mixed_words.roster_summary(mixed)[1:]), _table(*mixed_words.roster_table(mixed))
+    return {
+        "headline": escape(mixed_words.headline(mixed)),
+        "plan": _table(*mixed_words.places_table(mixed)),
+        "key": "The evaders are taken to know how often each place is staffed, but not on which days. "
+        "Share is how often a trip crosses it.",
+        "burden": "",
+        "more": f"<h2>Roster</h2>\n<p>{told}</p>\n{table}" if mixed.roster else "",
+        "summary": _lines(mixed_words.summary(mixed)),
+    }
+
+
+def write_report(problem: Problem, result: AnyResult, path: files.FilePath, *, static: bool = False) -> None:
     """Write a map, the plan and the settings as one HTML file that works offline.
 
     The map is interactive if the network has coordinates and the extra ``gis`` is installed. Otherwise, or if
@@ -104,16 +134,11 @@ def write_report(problem: Problem, result: Result, path: files.FilePath, *, stat
     page = _PAGE.substitute(
         format=files.FORMAT,
         title=escape(words.printable(f"Interdiction plan for {Path(file).name}" if file else "Interdiction plan")),
-        headline=escape(words.headline(result)),
-        key=_KEY * any(step.loss is not None for step in result.steps),
-        burden="<br>".join(map(escape, words.burden(result))),
-        summary="<br>".join(map(escape, words.summary(result))),
+        **(_of_roster(result) if isinstance(result, MixedResult) else _of_plan(result)),
         map=drawn.html,
         style=drawn.style,
         allowed=_allowed(drawn.scripts),
         scripts="\n".join(f"<script>{script}</script>" for script in drawn.scripts),
-        plan=_table(*words.plan_table(result)),
-        sensitivity=_sensitivity(result),
         settings="\n".join(
             f'<tr><th scope="row">{escape(name)}</th><td>{escape(value)}</td></tr>' for name, value in settings(result)
         ),

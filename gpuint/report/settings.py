@@ -5,6 +5,7 @@ from typing import Any
 from gpuint.common.text import printable
 from gpuint.model.network import kind_of_edges
 from gpuint.report.amounts import cost, number
+from gpuint.report.traffic import AnyResult
 from gpuint.report.words import fit_summary, objective
 from gpuint.stored.result import Result
 
@@ -12,7 +13,7 @@ _EVADERS_LISTED = 8
 _SOURCES_LISTED = 8
 
 
-def settings(result: Result) -> list[tuple[str, str]]:
+def settings(result: AnyResult) -> list[tuple[str, str]]:
     inputs, network = result.inputs, result.inputs["network"]
     kind = kind_of_edges(network["directed"], network.get("two_way", 0))
     size = f"{network['nodes']:,} nodes, {network['edges']:,} {kind}"
@@ -33,7 +34,11 @@ def settings(result: Result) -> list[tuple[str, str]]:
     rows += [("Fitted to routes", " ".join(fit_summary(inputs["fit"])))] if "fit" in inputs else []
     rows += [("Objective", objective(result.objective).lower()), ("Candidates", result.interdict)]
     rows += [(name.capitalize(), _range(inputs[name])) for name in ("penalty", "detection", "price")]
-    rows += [("Budget", number(result.budget)), ("Algorithm", result.algorithm), ("Backend", result.backend)]
+    rows += [
+        ("Budget", number(result.budget)),
+        *([("Algorithm", result.algorithm)] if isinstance(result, Result) else []),
+        ("Backend", result.backend),
+    ]
     optional = {"Already in place": _some(list(result.existing)), "Protected": _some(inputs["protected"])}
     optional["Protected where"] = "; ".join(
         f"{name} is {value}" for name, value in inputs.get("protect_where", {}).items()

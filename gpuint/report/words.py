@@ -8,9 +8,11 @@ from gpuint.common.text import printable as printable
 from gpuint.report.amounts import Amounts, cost, crossings
 from gpuint.report.amounts import number as number
 from gpuint.report.amounts import percent as percent
+from gpuint.report.traffic import AnyResult, members_of
+from gpuint.stored.mixed import Site
 from gpuint.stored.result import Result, Step, known_fields
 
-TEXT_COLUMNS = ("Edge", "Road", "Node", "Name", "Id", "Direction", "Position")
+TEXT_COLUMNS = ("Edge", "Road", "Node", "Name", "Id", "Direction", "Position", "Places")
 
 
 def candidate(label: Any, interdict: str, directed: bool) -> str:
@@ -30,49 +32,50 @@ def text_columns(entries: Sequence[Any]) -> dict[str, list[str]]:
     }
 
 
-def labels(result: Result) -> list[str]:
+def labels(result: AnyResult) -> list[str]:
     """The members by their nodes."""
     inputs = result.inputs
     two_way = {member["index"] for member in inputs.get("members", ()) if member.get("two_way")}
     directed = inputs["network"]["directed"]
-    return [candidate(s.label, result.interdict, directed and s.index not in two_way) for s in result.steps]
+    return [candidate(s.label, result.interdict, directed and s.index not in two_way) for s in members_of(result)]
 
 
-def _direction(step: Step) -> str:
+def _direction(step: Step | Site) -> str:
     return "both ways" if step.direction == "both" else f"to the {step.direction}" if step.direction else ""
 
 
-def _position(step: Step) -> str:
+def _position(step: Step | Site) -> str:
     return "{:.5f},{:.5f}".format(*step.position) if step.position else ""
 
 
-def _is_on_a_map(result: Result) -> bool:
+def _is_on_a_map(result: AnyResult) -> bool:
     """Then the labels of nodes are numbers that mean nothing to a reader."""
-    return bool(result.inputs["network"].get("from_map")) and all(step.position for step in result.steps)
+    return bool(result.inputs["network"].get("from_map")) and all(step.position for step in members_of(result))
 
 
-def _names(result: Result) -> list[str]:
+def _names(result: AnyResult) -> list[str]:
     classes = {member["index"]: member.get("class") for member in result.inputs.get("members", ())}
     kind = "junction" if result.interdict == "nodes" else "road"
-    return [printable(s.name or f"unnamed {classes.get(s.index) or kind}") for s in result.steps]
+    return [printable(s.name or f"unnamed {classes.get(s.index) or kind}") for s in members_of(result)]
 
 
-def titles(result: Result) -> list[str]:
+def titles(result: AnyResult) -> list[str]:
     """Each member in a few words."""
     if _is_on_a_map(result):
         return [
-            f"{name}, {_direction(s) or _position(s)}" for name, s in zip(_names(result), result.steps, strict=True)
+            f"{name}, {_direction(s) or _position(s)}"
+            for name, s in zip(_names(result), members_of(result), strict=True)
         ]
     return [
         f"{printable(s.name)} ({label})" if s.name else label
-        for s, label in zip(result.steps, labels(result), strict=True)
+        for s, label in zip(members_of(result), labels(result), strict=True)
     ]
 
 
-def plan_table(result: Result) -> tuple[list[str], list[list[str]]]:
-    """The heading and rows of a plan, with only the columns that say something."""
-    steps, amounts, texts = result.steps, Amounts.of(result), text_columns(result.steps)
-    columns = {"Step": [str(k + 1) for k in range(len(steps))]}
+def member_columns(result: AnyResult, counter: str) -> dict[str, list[str]]:
+    """What tells a reader where each member is."""
+    steps = members_of(result)
+    columns, texts = {counter: [str(k + 1) for k in range(len(steps))]}, text_columns(steps)
     if _is_on_a_map(result):
         columns["Name"] = texts["Name"] = _names(result)
         columns |= {} if result.interdict == "nodes" else {"Direction": list(map(_direction, steps))}
@@ -82,6 +85,12 @@ def plan_table(result: Result) -> tuple[list[str], list[list[str]]]:
     columns |= texts | {"Number": [str(step.index) for step in steps]}
     if any(step.price != 1 for step in steps):
         columns["Price"] = [number(step.price) for step in steps]
+    return columns
+
+
+def plan_table(result: Result) -> tuple[list[str], list[list[str]]]:
+    """The heading and rows of a plan, with only the columns that say something."""
+    steps, amounts, columns = result.steps, Amounts.of(result), member_columns(result, "Step")
     if any(step.value is not None for step in steps):
         columns["Gain"] = [amounts.change(step.gain) for step in steps]
         columns[objective(result.objective)] = [amounts.value(step.value) for step in steps]
@@ -94,10 +103,10 @@ def plan_table(result: Result) -> tuple[list[str], list[list[str]]]:
     if plans := [case.own_plan for case in result.sensitivity or () if case.own_plan is not None]:
         counts = [sum(step.index in plan for plan in plans) for step in steps]
         columns["In own plans"] = ["all" if count == len(plans) else f"{count} of {len(plans)}" for count in counts]
-    return _rows(columns)
+    return rows_of(columns)
 
 
-def _rows(columns: dict[str, list[str]]) -> tuple[list[str], list[list[str]]]:
+def rows_of(columns: dict[str, list[str]]) -> tuple[list[str], list[list[str]]]:
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
@@ -107,7 +116,7 @@ def sensitivity_table(result: Result) -> tuple[list[str], list[list[str]]]:
     def gain(value: float | None, cut: float | None) -> str:
         return f"{percent(cut or 0)} cut off" if value == math.inf else amounts.change(value)
 
-    return _rows(
+    return rows_of(
         ({"Detour": [number(case.detour) for case in cases]} if cases[0].detour is not None else {})
         | {
             "lam": [number(case.lam) for case in cases],
@@ -166,7 +175,7 @@ def fit_summary(fit: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _relative(result: Result) -> str:
+def relative(result: AnyResult) -> str:
     before, after = result.baseline, result.value
     return (
         f" ({100 * (after / before - 1):+,.1f}%)"
@@ -185,30 +194,35 @@ def burden(result: Result) -> list[str]:
     return lines
 
 
-def _count(count: int, thing: str) -> str:
+def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
-def _trips(evaders: list[dict[str, Any]]) -> str:
+def trips_of(evaders: list[dict[str, Any]]) -> str:
     sources = len({str(source) for each in evaders for source in each["sources"]})
     targets = {str(each["target"]): each["target"] for each in evaders}
-    (target, *others), start = targets.values(), _count(sources, "place")
+    (target, *others), start = targets.values(), counted(sources, "place")
     if others or not isinstance(target, dict):
-        return f"from {start} to {_count(len(targets), 'destination')}"
+        return f"from {start} to {counted(len(targets), 'destination')}"
     leaves = evaders[0]["target_as_given"].startswith("outside")
-    return f"from {start} {'out of the area, by' if leaves else 'to'} any of {_count(len(target['any_of']), 'exit')}"
+    return f"from {start} {'out of the area, by' if leaves else 'to'} any of {counted(len(target['any_of']), 'exit')}"
+
+
+def means_of(inputs: dict[str, Any], count: int) -> str:
+    penalty, detection = inputs["penalty"], inputs["detection"]
+    kind = "closure" if penalty == "inf" else "sensor" if penalty == 0 else "checkpoint"
+    effects = (
+        [f"adding {cost(penalty, inputs['network'].get('unit'))}"] if isinstance(penalty, float) and penalty else []
+    )
+    effects += [f"detecting {percent(detection)}"] if isinstance(detection, float) and detection else []
+    return counted(count, kind) + (f" (each {' and '.join(effects)})" if effects else "")
 
 
 def headline(result: Result) -> str:
     """What was asked and what the plan achieves, in one sentence."""
-    inputs, amounts, count = result.inputs, Amounts.of(result), len(result.plan)
-    penalty, detection = inputs["penalty"], inputs["detection"]
-    kind = "closure" if penalty == "inf" else "sensor" if penalty == 0 else "checkpoint"
-    effects = [f"adding {cost(penalty, amounts.unit)}"] if isinstance(penalty, float) and penalty else []
-    effects += [f"detecting {percent(detection)}"] if isinstance(detection, float) and detection else []
-    means = _count(count, kind) + (f" (each {' and '.join(effects)})" if effects else "")
+    inputs, amounts, means = result.inputs, Amounts.of(result), means_of(result.inputs, len(result.plan))
     asked = (
-        f"For trips {_trips(inputs['evaders'])}, {'the plan of ' if result.complete else 'a partial plan of '}{means}"
+        f"For trips {trips_of(inputs['evaders'])}, {'the plan of ' if result.complete else 'a partial plan of '}{means}"
     )
     if result.to_dict()["value"] is None or result.to_dict()["baseline"] is None:
         return f"{asked} is shown without its value."
@@ -222,7 +236,7 @@ def headline(result: Result) -> str:
     if before == after:
         return f"{asked} leaves the {name} at {after}."
     verb = "raises" if result.value > result.baseline else "lowers"
-    return f"{asked} {verb} the {name} from {before} to {after}{_relative(result)}."
+    return f"{asked} {verb} the {name} from {before} to {after}{relative(result)}."
 
 
 def summary(result: Result) -> list[str]:
@@ -233,7 +247,7 @@ def summary(result: Result) -> list[str]:
     else:
         before, after = result.baseline, result.value
         both = f"{amounts.value(before)} before, {amounts.value(after)} after"
-        lines.append(f"{objective(result.objective)}: {both}{_relative(result)}.")
+        lines.append(f"{objective(result.objective)}: {both}{relative(result)}.")
         if result.cut_off > 0:
             rest = f" For the rest it is {amounts.value(result.value_of_rest)}." if result.cut_off < 1 else ""
             lines.append(f"{percent(result.cut_off)} of the evaders are cut off.{rest}")
@@ -259,7 +273,7 @@ def summary(result: Result) -> list[str]:
     return lines
 
 
-def curve_title(result: Result) -> str:
+def curve_title(result: AnyResult) -> str:
     if result.value == math.inf:
         return "Share cut off"
     unit = Amounts.of(result).unit

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpuint.backends import choice
 from gpuint.backends.base import Mode
+from gpuint.chain import derivative
 from gpuint.chain.arc_data import ArcData
 from gpuint.chain.batch import Batch
 from gpuint.chain.step import NEGLECTED, Gains
@@ -163,6 +164,24 @@ class Engine:
             if cut
             else np.array(self._run(tasks.values_by_place, plan))
         )
+
+    def derivative(self, coverage: Floats) -> tuple[float, Floats]:
+        """The objective under a mixed plan, and its derivative by each candidate's coverage."""
+        cut, total, *terms = self._run(tasks.derivative, coverage=(coverage := coverage.copy()))
+        return self._score(float(cut), float(total)).value, derivative.by_candidate(self.data.covered(coverage), *terms)
+
+    def covered(self, coverage: Floats) -> tuple[float, Floats]:
+        """The objective under a mixed plan, and the expected crossings of each arc; from the CPU."""
+        cut, total, traffic = self._run(tasks.covered_traffic, coverage=coverage.copy())
+        return self._score(float(cut), float(total)).value, traffic
+
+    def against(self, coverage: Floats, plans: Sequence[Plan]) -> Floats:
+        """The objective of each plan, against evaders who know only the coverage."""
+        if not self.by_cost:
+            return self._run(tasks.against_coverage, others=tuple(plans), coverage=coverage.copy())[0]
+        traffic, data = self.covered(coverage)[1], self.data
+        paid = data.by_candidate(traffic * data.effects[0])
+        return np.array([traffic @ data.free_cost + paid[list(plan)].sum() for plan in plans])
 
     def u_turns(self, plan: Plan, sample: int | None) -> float:
         """The expected U-turns in a trip without turns; among only the first ``sample`` evaders, if given."""

@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpuint.backends.base import Mode
 from gpuint.common.arrays import Floats
 from gpuint.machine.resources import Resources
 from gpuint.model.candidates import Plan
+from gpuint.model.coverage import checked_coverage
 from gpuint.model.problem import Problem, candidates_of, require_problem
 from gpuint.solver.engine import Engine
 
@@ -61,6 +63,13 @@ class Solver:
         ``inf``, the other candidates' gains are changes in :meth:`value_of_rest`.
         """
         return gains_and_cuts(self._engine, self._check(plan))[0]
+
+    def value_and_derivative(self, coverage: ArrayLike) -> tuple[float, Floats]:
+        """Of a mixed plan, which interdicts each candidate on its share of the days; by each of those shares.
+
+        Where least-cost paths tie, it is the derivative on one side.
+        """
+        return self._engine.derivative(checked_coverage(self.problem, coverage))
 
     def visits(self, plan: Iterable[int] = ()) -> Floats:
         """The expected crossings of each edge, detected or not. A two-way edge counts both directions."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuint.backends.base import Evaluator, Mode, Request
 from gpuint.chain.batch import Batch
+from gpuint.chain.derivative import by_kind, derivative_terms
 from gpuint.chain.state import State, System
 from gpuint.chain.step import NEGLECTED, Gains, Step
 from gpuint.chain.wanted_pairs import Limits, wanted_pairs
@@ -29,6 +30,7 @@ class Task(NamedTuple):
     others: tuple[Plan, ...] = ()  # for scores: plans that are much like it
     lam: float | None = None  # for scores: in place of the evaders' own
     sample: int | None = None  # only so many of each group's first evaders
+    coverage: Floats = np.zeros(0)  # for a mixed plan, in place of ``plan``: of each candidate
     mode: Mode | None = None  # the rest is for gains
     candidates: Ints = np.zeros(0, np.int32)
     limits: Limits | None = None  # on which pairs are evaluated
@@ -132,6 +134,34 @@ def arrivals_by_place(job: Job) -> Sums:
         return job.sums(*job.batch.by_place(state.walk.arrival()))
 
 
+def _covered_state(job: Job) -> State:
+    batch = job.batch.covered(job.task.coverage)
+    return State(job.plans, batch, np.ones(len(batch.arcs), bool))
+
+
+def derivative(job: Job) -> Sums:
+    """The score of a coverage; and by arc the ``derivative_terms``, with a row for each kind of length."""
+    state = _covered_state(job)
+    trees = job.plans.trees(state.batch, state.routing, job.task.candidates) if state.batch.shifts else None
+    *score, met, by_length = job.sums(state.cut, state.objective.value[:, 0], *derivative_terms(state, trees))
+    return *score, met, by_kind(job.batch, by_length)
+
+
+def covered_traffic(job: Job) -> Sums:
+    """The score of a coverage, and the crossings of each arc. No GPU takes this task."""
+    state = _covered_state(job)
+    return job.sums(state.cut, state.objective.value[:, 0], state.traffic(state.walk))
+
+
+def against_coverage(job: Job) -> Sums:
+    """The chance of capture under each of the other plans, for evaders that route by the coverage."""
+    data, routing, found = job.batch.data, _covered_state(job).routing, []
+    for done, plan in enumerate(job.task.others):
+        job.poll(done / len(job.task.others))
+        found.append(System(job.plans, job.batch, routing, data.hit(plan), data.evasion, {}).total(data.detected, 1.0))
+    return job.sums(np.transpose(found))
+
+
 def u_turns(job: Job) -> Sums:
     """The crossings that are followed by one straight back, and the evaders' weight."""
     pair, back = job.batch.arcs.ways_back
@@ -221,5 +251,8 @@ SOLVING = (
     arrivals_by_place,
     u_turns,
     gains,
+    derivative,
+    covered_traffic,
+    against_coverage,
 )
 """The tasks that solve a linear system for each evader."""

@@ -244,9 +244,9 @@ class Result:
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during :func:`solve`. ``result`` holds the best plan so far."""
+    """Ctrl-C during :func:`solve` or :func:`solve_mixed`. ``result`` holds the best plan so far."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Any) -> None:
         super().__init__(result)
         self.result = result
 

@@ -33,8 +33,9 @@ def write_candidates(
     entries: Sequence[Any],
     fields: dict[str, str],
     fixed: dict[str, str],
+    numbers: Sequence[int] | None = None,
 ) -> None:
-    """Numbered rows of entries with an ``index`` and a ``label``.
+    """Rows of entries with an ``index`` and a ``label``, numbered from 1 unless they have ``numbers``.
 
     ``fields`` maps further columns to attributes, and ``fixed`` to one value for all rows.
     """
@@ -50,7 +51,7 @@ def write_candidates(
             *((entry.position or (None, None)) if axes else ()),
             *fixed.values(),
         ]
-        for k, entry in enumerate(entries, 1)
+        for k, entry in zip(numbers or range(1, len(entries) + 1), entries, strict=True)
     )
     ends = ["node"] if nodes else ["source", "target"]
     write_rows(path, [counter, "index", *ends, *fields, *axes, *fixed], rows)

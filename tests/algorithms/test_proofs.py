@@ -204,7 +204,7 @@ def test_the_proof_does_not_rest_on_the_linear_solver(alone, monkeypatch, fault)
         return found
 
     patches = {
-        "fails": [(program.Program, "_run", lambda _: False)],
+        "fails": [(program, "optimum", lambda *_: None)],
         "lies": [(highspy.Highs, "getSolution", sloppy)],
         "shares columns": [(relaxation, "_MOST_GAINS", 2)],
         "forgets": [(routes, "_FEW_ENTRIES", 0), (routes, "_RECENT", 1), (program, "_IDLE_SOLVES", 0)],

@@ -236,3 +236,11 @@ def test_the_doctors_timing_works_without_a_gpu_and_notices_a_disagreement(monke
     monkeypatch.setattr(bench, "TOLERANCE", -1.0)
     done = invoke("doctor", "--bench")
     assert (done.exit_code, "WRONG" in done.stdout) == (1, True)
+
+
+def test_the_help_of_solve_is_short_and_the_rest_one_step_away():
+    first, rest = (
+        set(re.findall(r"^  (--[\w-]+)", invoke("solve", flag).stdout, re.M)) for flag in ("--help", "--help-all")
+    )
+    assert (len(first), len(rest) > 80, first < rest) == (10, True, True)
+    assert "--help-all" in invoke("solve", "--help").stdout

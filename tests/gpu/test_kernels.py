@@ -121,6 +121,8 @@ def launches():
             engine = on_device(problem)
             for mode in Mode:
                 engine.gains((1,), np.arange(2, min(problem.n_candidates, 10)), mode)
+            if np.isfinite(problem.penalty).all():
+                engine.derivative(np.linspace(0, 0.5, problem.n_candidates))
         table = on_device(town(3, 16))
         table.betweenness((1,))
         with mock.patch.object(fronts, "_ONE_BLOCK_UP_TO", 8):
@@ -129,6 +131,7 @@ def launches():
         engine = on_device(DENSE)
         engine.gains((), DENSE_CANDIDATES, Mode.LOW_RANK, limits=Limits(1e-9, 0))
         engine.u_turns((), None)
+        engine.derivative(np.full(DENSE.n_candidates, 0.1))
     assert [name for name in native.kernels_in(SOURCE) if not gpu.counts[name]] == []
     return gpu.launches
 

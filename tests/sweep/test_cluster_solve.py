@@ -24,6 +24,13 @@ def test_the_result_is_that_of_a_local_run_to_the_bit(client, quick, algorithm):
     assert spread.to_dict() == gpuint.solve(problem, 3, algorithm, quick).to_dict()
 
 
+def test_a_coverage_is_that_of_a_local_run(client, quick, monkeypatch):
+    monkeypatch.setattr("gpuint.mixed.search._FREE_WORK", 0)
+    monkeypatch.setattr("gpuint.mixed.search._LEAST_PASSES", 0)
+    spread, local = (gpuint.solve_mixed(TABLE, 1, quick, client=each) for each in (client, None))
+    assert (spread.places, spread.value) == (local.places, local.value)
+
+
 def test_one_evader_and_removal(client, quick):
     problem = trip(grid(6, 0), [0, 5], 20, gpuint.LeastCost(1), penalty=INF)
     results = (gpuint.solve(problem, 2, "greedy", quick, keep_connected=True, client=each) for each in (client, None))

@@ -1,5 +1,6 @@
 """What stays on the device for a whole solve, each part uploaded when first needed; and what things take there."""
 
+import copy
 import math
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from gpuint.backends.cupy.device import MOST_THREADS, THREADS, Stream, Struct
 from gpuint.backends.cupy.fronts import Elimination, front_entries
+from gpuint.chain.arc_data import ArcData
 from gpuint.chain.batch import Batch
 from gpuint.common.arrays import Floats, pointers
 from gpuint.common.lazy import lazy
@@ -14,7 +16,7 @@ from gpuint.elimination.labels import HeavyPaths
 from gpuint.plans.compiled import CompiledPlanSolver
 
 _BAND = 4.0
-"""In mean lengths; see ``settle``. On two cities the work was least from 2 to 4, and a wider band has fewer rounds."""
+"""In mean lengths; see ``settle``. On Chicago the work was least from 2 to 4, and a wider band has fewer rounds."""
 
 
 class Sizes(NamedTuple):
@@ -70,6 +72,14 @@ class Network:
         if id(values) not in self._per_arc:
             self._per_arc[id(values)] = values, self.stream.upload(values)
         return self._per_arc[id(values)][1]
+
+    def covered(self, data: ArcData) -> "Network":
+        """With the values of a mixed plan, which leave the device when the result is dropped."""
+        for lasting in (*self.data.passable, self.data.free_cost):
+            self.per_arc(lasting)
+        elimination, network = self.elimination, copy.copy(self)
+        vars(network).update(data=data, elimination=elimination, _per_arc=dict(self._per_arc))
+        return network
 
     def trips(self, batch: Batch) -> Struct:
         """Uploads all evaders of one kind."""

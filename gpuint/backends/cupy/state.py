@@ -135,7 +135,8 @@ class DeviceState:
     @lazy
     def _blocked(self) -> bool:
         data = self._data
-        return not self.trips.reacts and any(data.removed[data.arcs_of(plan)].any() for plan in self.plans)
+        can_block = not self.trips.reacts and data.removed.any()
+        return bool(can_block) and any(data.removed[data.arcs_of(plan)].any() for plan in self.plans)
 
     @lazy
     def arrival(self) -> Solved:
@@ -172,6 +173,16 @@ class DeviceState:
     def crossings(self, evaders: range, chain: Struct, *, only_u_turns: bool = False) -> Floats:
         """Of each arc, weighted and summed."""
         return self._sum_crossings(evaders, chain.visits, chain.move, only_u_turns)
+
+    def derivative_terms(self, *, shifts: bool) -> Floats:
+        """``[2, arcs]``, weighted and summed; see ``chain/derivative.py``."""
+        network, stream, chain = self.network, self.network.stream, self.objective.chain
+        trees = self.trees if shifts else Struct(**dict.fromkeys(("parent", "size", "rank", "order"), network.no_ints))
+        running, sums = stream.empty(self.size * (network.nodes + 1) * shifts), stream.empty(2 * network.arcs)
+        inputs, captures = (*self.inputs, chain, trees, running), self._data.problem.objective == "capture"
+        stream.per_block("accumulate_pulls", self.size * shifts, *inputs, threads=network.search_threads)
+        stream.per_thread("sum_derivative_terms", network.arcs, *inputs, int(captures), int(shifts), sums)
+        return stream.download(sums).reshape(2, -1)
 
     def betweenness(self) -> Floats:
         """Of each arc, for evaders that keep to least-cost paths. It uses up the state."""

@@ -11,6 +11,7 @@ from gpuint.backends.cupy.network import Network, Sizes
 from gpuint.backends.cupy.pairs import PAIR_BYTES, Asked, Pairs
 from gpuint.backends.cupy.state import DeviceState, Solved
 from gpuint.chain.batch import Batch
+from gpuint.chain.derivative import by_kind
 from gpuint.common.arrays import Floats, Ints
 from gpuint.machine.threads import Poll
 from gpuint.model.candidates import Plan
@@ -122,6 +123,16 @@ def arrivals_by_place(job: Job) -> Sums:
     return _by_place(job, state.arrival, evaders)
 
 
+def derivative(job: Job) -> Sums:
+    kind, members = job.kind.covered(job.task.coverage), tuple(np.flatnonzero(job.task.coverage).tolist())
+    network = job.network.covered(kind.data)
+    trips = job.trips(None).replace(length_hit=network.per_arc(kind.lengths.hit), use_hops=kind.use_hops)
+    job.states.trim()
+    state = DeviceState(network, trips, job.trip, [members])
+    met, by_length = state.derivative_terms(shifts=kind.shifts)
+    return *job.sums(state.cut, state.total), met, by_kind(kind, by_length)
+
+
 def u_turns(job: Job) -> Sums:
     state, evaders = job.state()
     return state.crossings(evaders, state.walk.chain, only_u_turns=True).sum(), *job.sums(np.ones(len(evaders)))
@@ -202,6 +213,7 @@ SOLVING: dict[object, Callable[[Job], Sums]] = {
     tasks.arrivals_by_place: arrivals_by_place,
     tasks.u_turns: u_turns,
     tasks.gains: gains,
+    tasks.derivative: derivative,
 }
 ROUTING: dict[object, Callable[[Job], Sums]] = {
     tasks.cut: cut,
