@@ -1,6 +1,6 @@
-"""Proofs on cities and on Pan and Morton's sensor benchmark, beside the compact programs in HiGHS.
+"""Proofs on cities, on grids with a penalty for each edge, and on Pan and Morton's sensors, beside HiGHS.
 
-Usage: python -m benchmarks.proofs [cities] [removal] [sensors] [SECONDS for each compact program]
+Usage: python -m benchmarks.proofs [cities] [removal] [sensors] [grids [side=N ...]] [unequal] [SECONDS]
 """
 
 import math
@@ -140,9 +140,34 @@ def sensor_rows(seconds: float) -> Iterator[list[str]]:
         ]
 
 
+def grid_rows(seconds: float, sides: list[int]) -> Iterator[list[str]]:
+    """Each grid has a seed of its own."""
+
+    def cell(taken: float, value: float, proved: bool, bound: float) -> str:
+        return f"{value:.0f} in {brief(taken)} s" if proved else f"{value:.0f} to {bound:.1f}".removesuffix(".0")
+
+    for side, budget in product(sides, (5, 15, 25)):
+        row = [str(side), str(budget)]
+        for diagonals in (False, True):
+            problem = cases.penalty_grid(side, diagonals, 100 * side + 2 * budget + diagonals)
+            own, taken = timed(problem, budget, "exact", time_limit=seconds)
+            other = compact_program(problem, budget, seconds)
+            assert max(own.value, other.value) < min(own.bound, other.bound) + 0.1
+            row += [cell(taken, own.value, not own.gap, own.bound), cell(*other)]
+        yield row
+
+
+def unequal_rows(seconds: float) -> Iterator[list[str]]:
+    for name in ("Rome", "Austin"):
+        pool = cases.problem_on(cases.real(name), math.inf, evaders=4)
+        penalty = pool.penalty * np.random.default_rng(0).uniform(0.2, 1.8, pool.network.n_edges)
+        problems = (pool.replace(evaders=pool.evaders[k : k + 2], penalty=penalty) for k in (0, 2))
+        yield [name, *(outcome(*timed(problem, 10, "exact", time_limit=seconds)) for problem in problems)]
+
+
 def main(arguments: list[str]) -> None:
     seconds = float(next(filter(str.isdecimal, arguments), 120))
-    parts = [each for each in arguments if not each.isdecimal()] or ["cities", "removal", "sensors"]
+    parts = [each for each in arguments if not each.isdecimal()] or ["cities", "removal", "sensors", "grids", "unequal"]
     warm_up("numba")
     if "cities" in parts:
         table(["network", *(f"pair {k}" for k in range(1, 6)), "compact program, pair 1"], city_rows(seconds))
@@ -150,6 +175,12 @@ def main(arguments: list[str]) -> None:
         table(["removal", "any plan", "`keep_connected`"], removal_rows())
     if "sensors" in parts:
         table(["q", "budget", "least evasion", "exact", "compact program", "search"], sensor_rows(seconds))
+    if "grids" in parts:
+        sides = [int(each.removeprefix("side=")) for each in parts if each.startswith("side=")] or [10, 20, 30, 50]
+        names = [f"{family}, {solver}" for family in ("plain", "diagonals") for solver in ("`exact`", "compact")]
+        table(["side", "budget", *names], grid_rows(seconds, sides))
+    if "unequal" in parts:
+        table(["network", "pair 1", "pair 2"], unequal_rows(seconds))
 
 
 if __name__ == "__main__":

@@ -92,7 +92,9 @@ class Proof:
         planner = self._planner
 
         def prove() -> list[Any]:
-            self._advance(_ATTEMPT_SOLVES).offer(tuple(sorted(planner.best)))
+            prover = self._advance(_ATTEMPT_SOLVES)
+            prover.offer(tuple(sorted(planner.best)))
+            prover.relaxes = True
             return self._outcome(self._advance(None))
 
         try:

@@ -10,6 +10,18 @@ from gpuint.proof.trips import Trips
 
 _WORK, _PLAN_WORK, _SEARCH_WORK = 4e7, 100, 3_000
 """In arcs searched, about two seconds: for all trips; for a look at the known routes; and to set a search up."""
+_MOST_PARTS = 12
+"""Of the least weight. A finer unit would hardly move a bound."""
+
+
+def common_unit(lengths: Floats, weight: Floats) -> float:
+    """Of which every weighted sum of whole lengths is a multiple; 0 unless the weights are in small whole ratios."""
+    lengths, least = lengths[np.isfinite(lengths)], float(weight[weight > 0].min())
+    if lengths.sum() < 2.0**53 and not (lengths % 1).any():
+        for parts in range(1, _MOST_PARTS + 1):
+            if np.abs((multiple := weight * parts / least) - multiple.round()).max() < 1e-13:
+                return float(np.gcd.reduce(lengths.astype(np.int64))) * least / parts
+    return 0.0
 
 
 def most_rise(routes: Routes, members: int, *, cut_counts: bool) -> Floats:

@@ -68,6 +68,7 @@ class CoverageProgram:
         self.baseline, self._scale = 0.0, float(len(self._weight))
         self._columns, self._base = np.zeros(0, np.int64), np.zeros(0)
         self._rows = _Rows(np.zeros(0, np.int64), np.zeros(0), csr_array((0, len(allowed))))
+        self._mark, self._known = np.random.default_rng(0).random(len(allowed)), set[tuple[int, float, float]]()
         tolerances = {f"{side}_feasibility_tolerance": ACCURACY for side in ("primal", "dual")}
         self._highs = new_highs(presolve="off", **tolerances)
 
@@ -75,31 +76,41 @@ class CoverageProgram:
     def is_solved(self) -> bool:
         return self.bound - self.value <= ACCURACY * self.value
 
-    def _routes(self, length: Floats) -> tuple[_Rows, Ints]:
-        """A row for each group, from its trips' shortest routes; and the arcs of those."""
-        trips, count = self._trips, len(self._trips)
-        found, (trip, arc) = trips.shortest(length, np.ones(count, bool))
-        constant, factor = sum_by(trip, self._length[arc], count), trips.weight / self._weight[self._group]
-        scale = factor
-        if not self._by_cost:
-            escapes = np.exp(-constant) * (sum_by(trip, (length - self._length)[arc], count) < 1) * np.isfinite(found)
-            constant, scale = 1 - escapes, factor * escapes
-        entries = scale[trip] * self._effect[arc], (self._group[trip], self._owner[arc])
-        matrix = csr_array(entries, (len(self._weight), len(self.coverage)))
-        matrix.eliminate_zeros()
-        return _Rows(np.arange(len(self._weight)), sum_by(self._group, factor * constant, 0), matrix), arc
+    def _look_at(self, coverage: Floats, searches: int) -> _Rows:
+        """A row for each search and group, from its trips' shortest routes. Later searches shun those of the earlier.
 
-    def _look_at(self, coverage: Floats, searches: int) -> list[_Rows]:
-        """Keep it if it is the best. Each later search shuns the routes of those before."""
-        length, found = self._length + self._effect * coverage[self._owner], list[_Rows]()
-        length += 0.0 if self._by_cost else _SHORT_ARC * self._unit
-        for _ in range(searches):
-            rows, arcs = self._routes(length)
-            if not found and (value := float(self._weight @ rows.at(coverage))) > self.value:
-                self.coverage, self.value = coverage, value
-            found.append(rows)
-            length[arcs] += np.clip(self.bound - self.value, 0, self._unit) * len(self._trips) / max(1, len(arcs))
-        return found
+        The coverage is kept if it is the best.
+        """
+        trips, count, groups = self._trips, len(self._trips), len(self._weight)
+        length = self._length + self._effect * coverage[self._owner] + _SHORT_ARC * self._unit * (not self._by_cost)
+        factor, constants, entries = trips.weight / self._weight[self._group], [], []
+        for search in range(searches):
+            found, (trip, arc) = trips.shortest(length, np.ones(count, bool))
+            constant, scale = sum_by(trip, self._length[arc], count), factor
+            if not self._by_cost:
+                escapes = (
+                    np.exp(-constant) * (sum_by(trip, (length - self._length)[arc], count) < 1) * np.isfinite(found)
+                )
+                constant, scale = 1 - escapes, factor * escapes
+            constants.append(sum_by(self._group, factor * constant, 0))
+            entries.append(
+                (added := scale[trip] * self._effect[arc], search * groups + self._group[trip], self._owner[arc])
+            )
+            if not search:
+                at = constants[0] + sum_by(self._group[trip], added * coverage[self._owner[arc]], groups)
+                if (value := float(self._weight @ at)) > self.value:
+                    self.coverage, self.value = coverage, value
+            length[arc] += min(max(0.0, self.bound - self.value), self._unit) * count / max(1, len(arc))
+        added, row, column = map(np.concatenate, zip(*entries, strict=True))
+        matrix = csr_array((added, (row, column)), (searches * groups, len(coverage)))
+        matrix.eliminate_zeros()
+        return _Rows(np.tile(np.arange(groups), searches), np.concatenate(constants), matrix)
+
+    def consider(self, coverage: Floats) -> None:
+        """Keep it if it is the best, after scaling it to the budget."""
+        if not len(self._base):
+            self._start()
+        self._look_at(coverage / max(1.0, float(self._price @ coverage) / (self._budget or 1.0)), 1)
 
     def _add_rows(self, rows: _Rows) -> None:
         own = csr_array(
@@ -118,7 +129,7 @@ class CoverageProgram:
         self._columns = np.append(self._columns, new)
 
     def _start(self) -> None:
-        (rows,), groups = self._look_at(np.zeros(len(self.coverage)), 1), len(self._weight)
+        rows, groups = self._look_at(np.zeros(len(self.coverage)), 1), len(self._weight)
         self._base, self.baseline = rows.constant, self.value
         most = np.full(groups, np.inf) if self._by_cost else (1 - self._base) / self._unit
         self._highs.addVars(groups, np.zeros(groups), most)
@@ -161,12 +172,19 @@ class CoverageProgram:
         coverage, values = found
         # Routes are sought half way from the best coverage first, which keeps the next optimum from jumping about.
         for point in ((self.coverage + coverage) / 2, coverage):
-            added, least = 0, ACCURACY * self.value / 2
-            for rows in self._look_at(point, self._searches):
-                excess = values - rows.at(coverage)
-                if len(violated := np.flatnonzero(excess > max(least, 0.1 * self._weight @ excess.clip(0)))):
-                    self._add_rows(rows.take(violated))
-                    added += 1
-            if added:
+            rows = self._look_at(point, self._searches)
+            excess = values - rows.at(coverage).reshape(self._searches, -1)
+            least = np.maximum(ACCURACY * self.value / 2, 0.1 * excess.clip(0) @ self._weight)
+            keys = list(
+                zip(rows.group.tolist(), rows.constant.tolist(), (rows.matrix @ self._mark).tolist(), strict=True)
+            )
+            # A row that HiGHS has already stays violated only where its numbers are beyond HiGHS's range.
+            if new := {
+                keys[row]: row
+                for row in np.flatnonzero(excess > least[:, None]).tolist()
+                if keys[row] not in self._known
+            }:
+                self._known.update(new)
+                self._add_rows(rows.take(np.array(list(new.values()))))
                 return not self.is_solved
         return False

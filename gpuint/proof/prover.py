@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from itertools import islice
 
@@ -9,13 +10,17 @@ import numpy as np
 
 from gpuint.chain.arc_data import ArcData, ArcValues
 from gpuint.common.arrays import Bools, Ints
+from gpuint.common.errors import PrecisionError
 from gpuint.model.candidates import Plan
 from gpuint.model.problem import spacing_of
-from gpuint.proof.caps import longest_detours, most_rise
+from gpuint.proof.caps import common_unit, longest_detours, most_rise
+from gpuint.proof.coverage import CoverageProgram
+from gpuint.proof.digraph import Digraph
+from gpuint.proof.gains import Gains, Goal
 from gpuint.proof.mixing import Worth
-from gpuint.proof.relaxation import Goal, Relaxation
 from gpuint.proof.routes import Measure, Routes
-from gpuint.proof.tree import Tree
+from gpuint.proof.thresholds import Thresholds
+from gpuint.proof.tree import Tree, largest_shares
 from gpuint.proof.trips import Trips
 from gpuint.solver.score import TIE
 
@@ -27,6 +32,8 @@ _HEADROOM = 3.0
 """No one trip counts for more than this many times the best gain so far; see ``Prover._goal``."""
 _SMALL, _MARGIN = 1e-2, 1e-6
 """Until a plan gains much, the first share of the value stands in; the second keeps rounding away from a ceiling."""
+_SUMMED = 1e-13
+"""The rounding of a long sum, as a share of it."""
 
 
 class Prover:
@@ -73,6 +80,17 @@ class Prover:
         self._most_rise = np.minimum(most, longest.sum() if self._by_cost else _CERTAIN)
         self._judged: dict[Plan, Plan | None] = {}
         self._tree: Tree | None = None
+        finite = (
+            self._by_cost and not trips.first_free and bool(np.isfinite(data.problem.penalty).all() and alive.all())
+        )
+        penalties = measure.penalty[measure.penalty > 0]
+        unequal = finite and bool(len(penalties)) and bool(np.ptp(penalties) > _MARGIN * penalties.max())
+        self._unit = common_unit(np.append(measure.length, penalties), weight) if finite else 0.0
+        self._linear = CoverageProgram(data, trips, existing, allowed, self._budget, poll) if finite else None
+        self.relaxes = unequal
+        """Whether the linear relaxation comes next. With equal penalties the tree's cuts imply it, and are quicker."""
+        self._only_trip = trips.only_trip() if unequal else None
+        self._thresholds: Thresholds | None = None
         self._size, self._ceiling, self._bound = 0.0, math.inf, self._first_bound()
         self._tried_alone = False
 
@@ -110,7 +128,25 @@ class Prover:
     def _gain_bound(self) -> float:
         if self._tree is not None and not self._cuts_first and self._is_below_ceiling(self._tree.bound):
             self._bound = min(self._bound, self._tree.bound)
+        if self._thresholds is not None:
+            self._bound = min(self._bound, self._thresholds.bound)
+        if self._unit and math.isfinite(self._bound):
+            return (self._bound + self._doubt) // self._unit * self._unit
         return self._bound
+
+    @property
+    def _doubt(self) -> float:
+        """A bound that is so near to a multiple of the unit may be that, but for rounding."""
+        return _MARGIN * self._unit + _ACCURACY * self.total
+
+    @property
+    def rise_to_beat(self) -> float:
+        """Of the only trip."""
+        return (
+            math.ceil(self.cutoff() / self._unit) * self._unit
+            if self._unit
+            else max(self.cutoff(), _SUMMED * self._bound)
+        )
 
     @property
     def bound(self) -> float:
@@ -129,7 +165,7 @@ class Prover:
     def cutoff(self) -> float:
         if self._cuts_first:
             return self.cut + TIE * self.cut_off
-        return self.gain + max(TIE * self.total, _ACCURACY * self.gain) - self._rounding
+        return self.gain + max(TIE * self.total, _ACCURACY * self.gain, self._unit - self._doubt) - self._rounding
 
     def fits(self, plan: Plan) -> bool:
         return float(self._price[list(plan)].sum()) <= self._room and not self._spacing.clashes(plan)
@@ -180,7 +216,9 @@ class Prover:
             return Goal(self._routes, Worth(self._worth, cap, True), None, weight, 0.0, max(self.gain, _SMALL * most))
         loss = np.where(self._routes.alive & (weight <= self.cut + TIE * self.cut_off), self._routes.base, 0.0)
         lost = (self.cut + 10 * TIE * self.cut_off) * float(loss.max())  # the most that cutting off can take away
-        size = self._size = max(self.gain + lost, _SMALL * lost, min(most, _SMALL * (self.total or _SMALL * most)))
+        size = self._size = max(
+            self.gain + lost, _SMALL * lost, self._unit, min(most, _SMALL * (self.total or _SMALL * most))
+        )
         if not self._tried_alone and (high := np.flatnonzero(weight * cap > _HEADROOM * size)).size:
             self._cap_trips_alone(high)
         self._ceiling = _HEADROOM * size - lost if (weight * cap > _HEADROOM * size).any() else math.inf
@@ -190,12 +228,38 @@ class Prover:
             self._routes, worth, self._links if self.cut else None, -weight * loss, need, max(size, lost) or 1.0
         )
 
+    def _relax(self) -> Iterator[None]:
+        """Solve the linear relaxation, in which a share of a candidate adds that share of its penalty.
+
+        That ends early once some coverage exceeds the bound that there is.
+        """
+        if (program := self._linear) is None or not self.relaxes:
+            return
+        with suppress(PrecisionError):
+            if self._tree is not None and self._tree.latest is not None:
+                program.consider(self._tree.latest.x)
+            while program.value < self.bound and program.improve():
+                self._bound = min(self._bound, program.bound * (1 + _SUMMED) - self._base)
+                yield
+            self._bound = min(self._bound, program.bound * (1 + _SUMMED) - self._base)
+            self.offer(largest_shares(program.coverage, self._price, self._budget, self._spacing))
+        self._linear = None
+
+    def _by_thresholds(self, graph: Digraph) -> Iterator[None]:
+        if self._thresholds is None:
+            lengths = self._measure(self._lengths), self._unit, self._gain_bound()
+            self._thresholds = Thresholds(self, graph, *lengths, (self._price, self._budget, self._spacing), self._poll)
+        yield from self._thresholds.steps()
+
     def steps(self) -> Iterator[None]:
-        """Each solves the linear program once, until the plan is proved."""
+        """Each solves a linear program once, until the plan is proved."""
+        yield from self._relax()
+        if self._only_trip is not None and not self.is_proved:
+            yield from self._by_thresholds(self._only_trip)
         while not self.is_proved:
             if self._tree is None:
-                relaxation = Relaxation(self._goal(), self._price, self._budget, self._spacing, self._poll)
-                self._tree = Tree(relaxation, self, 1.0 - self._base_cut if self._cuts_first else self._bound)
+                relaxation = Gains(self._goal(), self._price, self._budget, self._spacing, self._poll)
+                self._tree = Tree(relaxation, self, 1.0 - self._base_cut if self._cuts_first else self._first_bound())
             for _ in self._tree.steps():
                 yield
                 if not (self._cuts_first or self._is_below_ceiling(self.gain)):
@@ -206,7 +270,7 @@ class Prover:
 
     def improve(self, plan: Plan, solves: int) -> Plan:
         """That plan, or a better one from so many solves. What only a proof needs is left out."""
-        self._tried_alone = True
+        self._tried_alone, self._linear, self._only_trip = True, None, None
         self.offer(plan)
         for _ in islice(self.steps(), solves):
             pass

@@ -8,23 +8,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gpuint.common.arrays import Ints
+from gpuint.common.arrays import Floats, Ints
 from gpuint.model.candidates import Plan
+from gpuint.model.spacing import Spacing
 from gpuint.proof import branching
 from gpuint.proof.branching import WHOLE, Halves
 from gpuint.proof.relaxation import Count, Point, Relaxation
 
-
-class _Patience(NamedTuple):
-    """Cuts are added while they are violated by a share of the gap, and ``rounds`` of them close another share."""
-
-    violated: float
-    rounds: int
-    closed: float
-
-
-_AT_ROOT, _BELOW = _Patience(0.003, 25, 0.015), _Patience(0.05, 5, 0.015)
-"""On ten cities and sensor problems, values from a third to three times these made no steady difference."""
 _MOST_ROUNDS = 1_000
 """At one node. Only rounding errors keep cuts coming for that long, and then it is branched instead."""
 _ROUNDS_PER_PLAN, _NODES_PER_EXCHANGE, _EXCHANGES = 4, 8, 3
@@ -51,6 +41,15 @@ class _Node(NamedTuple):
     branches: tuple[Count, ...]
 
 
+def largest_shares(x: Floats, price: Floats, room: float, spacing: Spacing) -> Plan:
+    plan, used = list[int](), np.flatnonzero(x > WHOLE)
+    for candidate in used[np.argsort(-x[used].round(6), kind="stable")].tolist():
+        if price[candidate] <= room and not spacing.clashes([*plan, candidate]):
+            plan.append(candidate)
+            room -= price[candidate]
+    return tuple(sorted(plan))
+
+
 class Tree:
     """``steps`` can be left and taken up again at any time, even by an exception, and ``bound`` stays true."""
 
@@ -59,8 +58,9 @@ class Tree:
         self._open: list[_Node] = [_Node(-bound, 0, ())]
         self._now: _Node | None = None
         self._root: Point | None = None
-        self._latest: Point | None = None
+        self.latest: Point | None = None
         self.nodes = self._next_exchange = 0
+        self._steps: Iterator[None] = iter(())
 
     @property
     def bound(self) -> float:
@@ -80,13 +80,21 @@ class Tree:
                 heapq.heappush(self._open, child)
             self._now, self.nodes = children[0] if dives else None, self.nodes + 1
 
+    def advance(self) -> bool:
+        """One step, which goes on in the middle of a node. False if none is left."""
+        for _ in range(2):  # an exception ends the generator
+            for _ in self._steps:
+                return True
+            self._steps = self.steps()
+        return False
+
     def _visit(self, node: _Node) -> Generator[None, None, list[_Node]]:
         lp, judge, bounds, point = self.lp, self._judge, [-node.rank], None
-        patience, centre = (_BELOW, None) if node.branches else (_AT_ROOT, np.zeros(len(lp.price)))
+        patience, centre = (lp.below, None) if node.branches else (lp.at_root, np.zeros(len(lp.price)))
         lp.enter(node.branches)
         while bounds[-1] > judge.cutoff() and len(bounds) <= _MOST_ROUNDS and (point := lp.solve()) is not None:
             bounds.append(min(bounds[-1], point.bound))
-            self._now, self._latest = node._replace(rank=-bounds[-1]), point
+            self._now, self.latest = node._replace(rank=-bounds[-1]), point
             yield
             gap, whole = bounds[-1] - judge.cutoff(), not branching.is_split(point.x).any()
             if gap <= 0 or ((whole or len(bounds) % _ROUNDS_PER_PLAN == 0) and self._try_rounding(point)):
@@ -115,14 +123,15 @@ class Tree:
             for half in halves or self._any_undecided(node, point)
         ]
 
+    def rounded(self) -> Plan:
+        """The plan of the largest shares at the latest point."""
+        return (
+            () if self.latest is None else largest_shares(self.latest.x, self.lp.price, self.lp.budget, self.lp.spacing)
+        )
+
     def _try_rounding(self, point: Point) -> bool:
-        """Offer the plan of the largest shares. Returns whether that led to a row which the point violates."""
-        plan, used, room = list[int](), np.flatnonzero(point.x > WHOLE), self.lp.budget
-        for candidate in used[np.argsort(-point.x[used].round(6), kind="stable")].tolist():
-            if self.lp.price[candidate] <= room and not self.lp.spacing.clashes([*plan, candidate]):
-                plan.append(candidate)
-                room -= self.lp.price[candidate]
-        barred = self._judge.offer(tuple(sorted(plan)))
+        """Offer the rounded plan. Returns whether that led to a row which the point violates."""
+        barred = self._judge.offer(self.rounded())
         if barred is None or point.x[list(barred)].sum() - point.values[0] <= len(barred) - 0.99:
             return False
         self.lp.forbid(barred)
@@ -131,7 +140,7 @@ class Tree:
     def try_exchanges(self) -> None:
         """Near the latest point. Each plan that is offered shows new routes, by which the next is judged."""
         for _ in range(_EXCHANGES):
-            plan = None if self._latest is None else self.lp.plan_near(self._latest, self._judge.cutoff())
+            plan = None if self.latest is None else self.lp.plan_near(self.latest, self._judge.cutoff())
             if plan is None or self._judge.offer(plan) is not None:
                 return
 

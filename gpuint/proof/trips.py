@@ -13,6 +13,7 @@ from gpuint.chain.routing import route
 from gpuint.common.arrays import Bools, Floats, Ints, expand, group, pointers
 from gpuint.model.evaders import LeastRisk
 from gpuint.model.trips import IndexedEvader
+from gpuint.proof.digraph import Digraph
 
 _TIED_ROUTES = 2_000
 """Evaders that do not react may have so many more routes than sources: enough for ties, and too few for straying."""
@@ -97,6 +98,12 @@ class Trips:
 
     def __len__(self) -> int:
         return len(self.weight)
+
+    def only_trip(self) -> Digraph | None:
+        """Its graph, if there is just one, and that has no fixed route."""
+        if self.first_free or len(self) != 1 or self._source[0] == self._roots[0]:
+            return None
+        return Digraph(self._tail, self._head, self._size, int(self._source[0]), int(self._roots[0]))
 
     def _searches(self, length: Floats) -> Iterator[tuple[Ints, Ints, Floats, Ints]]:
         """For some evaders at a time: their trips, each one's row, and the distances and next nodes."""

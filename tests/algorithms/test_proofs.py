@@ -19,7 +19,8 @@ from gpuint.algorithms import enumeration, exact, proving
 from gpuint.chain.arc_data import ArcData
 from gpuint.doctor import reference
 from gpuint.model.spacing import Spacing
-from gpuint.proof import mixing, program, relaxation, routes
+from gpuint.proof import gains as gains_module
+from gpuint.proof import mixing, program, routes
 from gpuint.proof.exchange import Exchange
 from gpuint.proof.prover import Prover
 from gpuint.proof.trips import Trips, fixed_routes
@@ -206,7 +207,7 @@ def test_the_proof_does_not_rest_on_the_linear_solver(alone, monkeypatch, fault)
     patches = {
         "fails": [(program, "optimum", lambda *_: None)],
         "lies": [(highspy.Highs, "getSolution", sloppy)],
-        "shares columns": [(relaxation, "_MOST_GAINS", 2)],
+        "shares columns": [(gains_module, "_MOST_GAINS", 2)],
         "forgets": [(routes, "_FEW_ENTRIES", 0), (routes, "_RECENT", 1), (program, "_IDLE_SOLVES", 0)],
     }
     for each in patches[fault]:
