@@ -93,7 +93,7 @@ def _with_memory(count: int, before: Ints, after: Ints, routes: set[tuple[int, .
                 added.append((number[walk], state, turn))
     more = np.array(added, np.int32).reshape(-1, 3).T
     arc = np.append(np.arange(count), [walk[-1] for walk in beginnings]).astype(np.int32)
-    own = before, leads_to, np.arange(len(before))
+    own: list[Ints] = [before, leads_to, np.arange(len(before))]
     before, after, turns = (np.append(*pair).astype(np.int32) for pair in zip(own, more, strict=True))
     return arc, before, after, turns
 

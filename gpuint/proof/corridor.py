@@ -9,7 +9,7 @@ from gpuint.common.arrays import Bools, Floats, Ints, expand, pointers, sum_by
 from gpuint.proof.digraph import Digraph, flattened
 from gpuint.proof.routes import Measure
 
-_MOST_LEVELS, _MOST_STEPS = 64, 600_000
+MOST_LEVELS, _MOST_STEPS = 64, 600_000
 """Of length that the search for covers tells apart; and arcs times levels, some hundredths of a second."""
 _MARGIN = 1e-11
 """Of the length. Without it, rounding could leave a capped penalty just short of what a route lacks."""
@@ -78,7 +78,7 @@ class Corridor:
     @cached_property
     def _levels(self) -> _Levels:
         """Lengths are rounded to levels, unless they are few and whole. That only affects which routes are found."""
-        graph, most = self.graph, int(np.clip(_MOST_STEPS // max(1, len(self.excess)), 1, _MOST_LEVELS))
+        graph, most = self.graph, int(np.clip(_MOST_STEPS // max(1, len(self.excess)), 1, MOST_LEVELS))
         width = self._unit if self.rise <= most * self._unit else self.rise / most
         count = max(1, round(self.rise / width))
         excess, penalty = (np.rint(each / width).astype(np.int64) for each in (self.excess, self.penalty))

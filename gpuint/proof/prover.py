@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
-from itertools import islice
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from gpuint.model.candidates import Plan
 from gpuint.model.problem import spacing_of
 from gpuint.proof.caps import common_unit, longest_detours, most_rise
 from gpuint.proof.coverage import CoverageProgram
-from gpuint.proof.digraph import Digraph
 from gpuint.proof.gains import Gains, Goal
 from gpuint.proof.mixing import Worth
 from gpuint.proof.routes import Measure, Routes
@@ -85,7 +84,8 @@ class Prover:
         )
         penalties = measure.penalty[measure.penalty > 0]
         unequal = finite and bool(len(penalties)) and bool(np.ptp(penalties) > _MARGIN * penalties.max())
-        self._unit = common_unit(np.append(measure.length, penalties), weight) if finite else 0.0
+        unit = common_unit(np.append(measure.length, penalties), weight) if finite else 0.0
+        self._unit = unit if unit > _MARGIN * (self._base + self._first_bound()) else 0.0
         self._linear = CoverageProgram(data, trips, existing, allowed, self._budget, poll) if finite else None
         self.relaxes = unequal
         """Whether the linear relaxation comes next. With equal penalties the tree's cuts imply it, and are quicker."""
@@ -245,17 +245,25 @@ class Prover:
             self.offer(largest_shares(program.coverage, self._price, self._budget, self._spacing))
         self._linear = None
 
-    def _by_thresholds(self, graph: Digraph) -> Iterator[None]:
-        if self._thresholds is None:
-            lengths = self._measure(self._lengths), self._unit, self._gain_bound()
-            self._thresholds = Thresholds(self, graph, *lengths, (self._price, self._budget, self._spacing), self._poll)
-        yield from self._thresholds.steps()
-
     def steps(self) -> Iterator[None]:
-        """Each solves a linear program once, until the plan is proved."""
+        """Each solves a linear program once, until the plan is proved.
+
+        Where a single trip's lengths are too fine for thresholds to be sure of winning, they and the gains take turns.
+        """
         yield from self._relax()
+        ways = [self._by_gains()]
         if self._only_trip is not None and not self.is_proved:
-            yield from self._by_thresholds(self._only_trip)
+            if self._thresholds is None:
+                lengths = self._measure(self._lengths), self._unit, self._gain_bound()
+                rules = self._price, self._budget, self._spacing
+                self._thresholds = Thresholds(self, self._only_trip, *lengths, rules, self._poll)
+            ways = [self._thresholds.steps(), *([] if self._thresholds.are_few else ways)]
+        for way in cycle(ways):
+            if self.is_proved:
+                return
+            yield from islice(way, 1)
+
+    def _by_gains(self) -> Iterator[None]:
         while not self.is_proved:
             if self._tree is None:
                 relaxation = Gains(self._goal(), self._price, self._budget, self._spacing, self._poll)

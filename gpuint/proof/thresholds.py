@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 from gpuint.common.arrays import Floats, Ints
 from gpuint.model.candidates import Plan
 from gpuint.model.spacing import Spacing
-from gpuint.proof.corridor import Corridor
+from gpuint.proof.corridor import MOST_LEVELS, Corridor
 from gpuint.proof.covers import Covers
 from gpuint.proof.digraph import Digraph
 from gpuint.proof.routes import Measure
@@ -68,6 +68,7 @@ class Thresholds:
         self._rules, self._poll, self._stride, self._high = rules, poll, 0.5, -math.inf
         self._swaps = Swaps(Corridor(graph, measure, bound, unit), *rules, poll)
         self._trees: dict[float, Tree] = {}
+        self.are_few = bound <= MOST_LEVELS * unit
 
     def steps(self) -> Iterator[None]:
         """Each solves a linear program once, until no better plan is left."""

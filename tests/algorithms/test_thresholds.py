@@ -126,7 +126,7 @@ def test_the_proof_does_not_rest_on_the_linear_solver(monkeypatch, fault):
 
     patches = {
         "fails": [(program, "optimum", lambda *_: None), (coverage, "optimum", lambda *_: None)],
-        "coarse": [(corridor, "_MOST_LEVELS", 2), (covers, "_ROUTES", 1)],
+        "coarse": [(corridor, "MOST_LEVELS", 2), (covers, "_ROUTES", 1)],
         "forgets": [(swaps, "_MOST_ROUTES", 2), (program, "_IDLE_SOLVES", 0)],
     }
     for each in patches.get(fault, [(highspy.Highs, "getSolution", sloppy)]):
@@ -144,6 +144,12 @@ def test_the_linear_relaxation_comes_first_and_is_rounded(sources):
         if prover._tree or prover._thresholds:
             break
     assert prover.total < prover.bound <= np.floor(linear * len(sources) + 1e-6) / len(sources) + 1e-9
+
+
+def test_whole_lengths_with_more_digits_than_a_proof_has():
+    plain = crossing(0)
+    network = gpuint.Network(plain.network.tails, plain.network.heads, plain.network.cost + 1e11)
+    check_every_bound(plain.replace(network=network, penalty=100 * plain.penalty + 1))
 
 
 def test_the_unit_of_a_total():
