@@ -48,7 +48,7 @@ def optimum() -> None:
         [
             "network",
             "`solve_mixed`",
-            "of which `search`",
+            "`search`",
             "compact program",
             "differs by",
             "gain over the fixed plan's",

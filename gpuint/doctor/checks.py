@@ -62,14 +62,15 @@ def _errors_on_a_town(backend: str) -> Iterator[float]:
 
 
 def _errors_in_other_passes(backend: str) -> Iterator[float]:
-    """Traffic, betweenness, screening's estimates, and a front of 130 rows, against the same with SciPy."""
+    """Traffic, betweenness, estimates, a coverage's derivative and a front of 130 rows, against SciPy's."""
     table, (tails, heads) = town(6, 20), np.nonzero(~np.eye(130, dtype=bool))
     dense = Problem(Network(tails, heads, 1.0 + np.arange(len(tails)) % 7), [Evader([1], 0, LeastCost(1))])
 
     def figures(name: str) -> list[Floats]:
         solver, asked = Solver(table, name), np.arange(2, table.n_candidates)
         estimates = engine_of(solver).gains(tuple(_PLAN), asked, Mode.ESTIMATE, limits=Limits(0.01, 60)).total
-        return [solver.visits(_PLAN), solver.betweenness(_PLAN), estimates, Solver(dense, name).visits()]
+        derivative = solver.value_and_derivative(np.random.default_rng(0).random(table.n_candidates))[1]
+        return [solver.visits(_PLAN), solver.betweenness(_PLAN), estimates, derivative, Solver(dense, name).visits()]
 
     for found, expected in zip(figures(backend), figures("numpy"), strict=True):
         yield float(np.abs(found - expected).max() / np.abs(expected).max())
