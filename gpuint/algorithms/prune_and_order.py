@@ -4,8 +4,9 @@ from gpuint.algorithms.planner import Planner
 from gpuint.model.candidates import Plan
 from gpuint.solver.score import Score
 
-_MOST_WORK = 1e8
-"""Members squared times a score's size, for ordering a plan step by step: a tenth of a search on a city."""
+_MOST_MEMBERS, _MOST_WORK = 20, 1e8
+"""For ordering a plan step by step, which scores every pair. With more members that takes longer than a quick proof.
+The work is their number squared times a score's size: a tenth of a search on a city."""
 _SLIGHT = 1e-3
 """Of what is still to be gained. Members that pay only together gain less than this one by one."""
 
@@ -24,7 +25,8 @@ def prune_and_order(planner: Planner, plan: Plan) -> Plan:
     rests = dict(zip(plan, planner.scores([without(plan, member) for member in plan], plan), strict=True))
     waiting, whole = sorted(plan, key=lambda member: merit(rests[member])), planner.score(plan)
     ordered: Plan = ()
-    while len(waiting) > 1 and len(plan) ** 2 * (planner.engine.size + 50_000) <= _MOST_WORK:
+    stepwise = len(plan) <= _MOST_MEMBERS and len(plan) ** 2 * planner.engine.size <= _MOST_WORK
+    while stepwise and len(waiting) > 1:
         scores = planner.scores([(*ordered, member) for member in waiting], ordered)
         best = max(scores, key=merit)
         slight = best._replace(total=best.total - _SLIGHT * abs(whole.total - planner.score(ordered).total))

@@ -48,7 +48,7 @@ class _Trial:
         self._routes: list[int] = []
         self._candidates: dict[int, int] = {}
         self._arcs: list[list[int]] = []
-        self.longest = 0.0
+        self.longest, self._first = 0.0, 0  # the latter is the first candidate on the latest route
 
     def _spend(self, work: float) -> None:
         self.work -= work
@@ -72,9 +72,18 @@ class _Trial:
                 self._candidates[candidate] = len(self._arcs)
                 self._arcs.append([arc for arc in np.flatnonzero(owner == candidate).tolist() if penalty[arc] > 0])
             route |= 1 << self._candidates[candidate]
+            self._first = route if route.bit_count() == 1 else self._first
         self.longest = max(self.longest, float(length[arcs].sum()))
         self._routes.append(route)
         return route
+
+    def close_first_arcs(self, members: int) -> None:
+        """That is the likeliest way to cut the trip off, and so to learn early that the trial must give up."""
+        plan = 0
+        for _ in range(members + 1):
+            if not self._search(plan):
+                return
+            plan |= self._first
 
     def extend(self, plan: int, barred: int, members: int) -> None:
         """To be longer than any so far, a plan must meet every route known. So it has a member on the thinnest."""
@@ -104,6 +113,7 @@ def longest_detours(trips: Trips, measure: Measure, base: Floats, wanted: Ints, 
     for done, trip in enumerate(wanted.tolist()):
         trial = _Trial(trips, measure, trip, share := min(work, 3 * work / (len(wanted) - done)))
         try:
+            trial.close_first_arcs(members)
             trial.extend(0, 0, members)
             result[trip] = max(0.0, trial.longest - base[trip])
         except (_GiveUp, RecursionError):
