@@ -1,6 +1,6 @@
 """Proofs on cities, on grids with a penalty for each edge, and on Pan and Morton's sensors, beside HiGHS.
 
-Usage: python -m benchmarks.proofs [cities] [removal] [sensors] [grids [side=N ...]] [unequal] [SECONDS]
+Usage: python -m benchmarks.proofs [cities] [removal] [sensors] [grids [side=N ...]] [unequal] [maps] [SECONDS]
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 import gpuint
-from benchmarks import cases
+from benchmarks import cases, cities
 from benchmarks.measure import brief, table, warm_up
 from examples.sensors import read_instance
 
@@ -165,9 +165,22 @@ def unequal_rows(seconds: float) -> Iterator[list[str]]:
         yield [name, *(outcome(*timed(problem, 10, "exact", time_limit=seconds)) for problem in problems)]
 
 
+def map_rows(seconds: float) -> Iterator[list[str]]:
+    """Without U-turns, for one, two and four evaders."""
+
+    def cell(name: str, evaders: int) -> str:
+        problem = cities.problem_in(name, evaders, seed=evaders)
+        sharp = [gpuint.Evader(each.sources, each.target, gpuint.LeastCost(math.inf)) for each in problem.evaders]
+        return outcome(*timed(problem.replace(evaders=sharp), 10, "exact", time_limit=seconds))
+
+    for name in ("Porto Alegre", "Porto"):
+        yield [name, *(cell(name, evaders) for evaders in (1, 2, 4))]
+
+
 def main(arguments: list[str]) -> None:
     seconds = float(next(filter(str.isdecimal, arguments), 120))
-    parts = [each for each in arguments if not each.isdecimal()] or ["cities", "removal", "sensors", "grids", "unequal"]
+    parts = [each for each in arguments if not each.isdecimal()]
+    parts = parts or ["cities", "removal", "sensors", "grids", "unequal", "maps"]
     warm_up("numba")
     if "cities" in parts:
         table(["network", *(f"pair {k}" for k in range(1, 6)), "compact program, pair 1"], city_rows(seconds))
@@ -181,6 +194,8 @@ def main(arguments: list[str]) -> None:
         table(["side", "budget", *names], grid_rows(seconds, sides))
     if "unequal" in parts:
         table(["network", "pair 1", "pair 2"], unequal_rows(seconds))
+    if "maps" in parts:
+        table(["city", "1 evader", "2 evaders", "4 evaders"], map_rows(seconds))
 
 
 if __name__ == "__main__":

@@ -25,9 +25,13 @@ def exact(planner: Planner) -> Found:
         return enumeration.enumerate_plans(planner)
     monitor = planner.monitor
     with monitor.until(time.monotonic() + _PROOF_SECONDS) if monitor.time_limit is None else nullcontext():
-        with monitor.share(1 / 3), suppress(OutOfTime):
-            if (attempt := proof.attempt()).proved:
-                return proof.proved(attempt.plan)
+        try:
+            with monitor.share(1 / 3):
+                if (attempt := proof.attempt()).proved:
+                    return proof.proved(attempt.plan)
+        except OutOfTime:
+            with suppress(OutOfTime), monitor.share(1 / 4):
+                proof.relax()
         with suppress(OutOfTime):
             search(planner)
         with monitor.until(math.inf):

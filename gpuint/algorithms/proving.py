@@ -57,11 +57,12 @@ class Proof:
             self._prover = _prover_for(planner, self._trips)
         for _ in islice(self._prover.steps(), None if solves is None else max(0, solves - self._solves)):
             self._solves += 1
-            if time.monotonic() - self._told >= REPORT_SECONDS:
-                self._tell(self._prover)
+            self._tell(self._prover)
         return self._prover
 
     def _tell(self, prover: "Prover") -> None:
+        if time.monotonic() - self._told < REPORT_SECONDS:
+            return
         value, bound = math.inf if prover.cut_off else prover.total, _value_bound(prover)
         closed = max(0.0, prover.gain) / (prover.gain + bound - value) if value < bound < math.inf else 0.0
         self._planner.monitor.tell("Proving", closed, 1, value=value, bound=bound)
@@ -86,6 +87,15 @@ class Proof:
             f"attempt {self._name}", (), lambda: self._outcome(self._advance(_ATTEMPT_SOLVES)), 0
         )
         return Attempt(tuple(found[0]), *found[1:])
+
+    def relax(self) -> None:
+        """After an attempt that ran out of time: the linear relaxation, whose first rounds already give a bound."""
+        prover = self._advance(0)
+        prover.relaxes = True
+        if not self.is_quick:  # the rest of the attempt would only delay the search's plan on its way to the tree
+            self._solves = _ATTEMPT_SOLVES
+        for _ in prover.relax():
+            self._tell(prover)
 
     def finish(self) -> Found:
         """From the planner's best plan, until it is proved or the time is up."""

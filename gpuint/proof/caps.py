@@ -10,6 +10,8 @@ from gpuint.proof.trips import Trips
 
 _WORK, _PLAN_WORK, _SEARCH_WORK = 4e7, 100, 3_000
 """In arcs searched, about two seconds: for all trips; for a look at the known routes; and to set a search up."""
+_FINITE_SHARE = 0.1
+"""Of that work, where no penalty is infinite. A trial then gives up at any cut, so it pays only at small budgets."""
 _MOST_PARTS = 12
 """Of the least weight. A finer unit would hardly move a bound."""
 
@@ -109,7 +111,8 @@ class _Trial:
 
 def longest_detours(trips: Trips, measure: Measure, base: Floats, wanted: Ints, members: int) -> Floats:
     """With so many removals that do not cut it off, by trying for each ``wanted`` trip alone; ``inf`` if too hard."""
-    result, work = np.full(len(trips), math.inf), _WORK
+    result = np.full(len(trips), math.inf)
+    work = _WORK * (_FINITE_SHARE if np.isfinite(measure.penalty).all() else 1.0)
     for done, trip in enumerate(wanted.tolist()):
         trial = _Trial(trips, measure, trip, share := min(work, 3 * work / (len(wanted) - done)))
         try:

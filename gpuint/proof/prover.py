@@ -228,7 +228,7 @@ class Prover:
             self._routes, worth, self._links if self.cut else None, -weight * loss, need, max(size, lost) or 1.0
         )
 
-    def _relax(self) -> Iterator[None]:
+    def relax(self) -> Iterator[None]:
         """Solve the linear relaxation, in which a share of a candidate adds that share of its penalty.
 
         That ends early once some coverage exceeds the bound that there is.
@@ -250,7 +250,7 @@ class Prover:
 
         Where a single trip's lengths are too fine for thresholds to be sure of winning, they and the gains take turns.
         """
-        yield from self._relax()
+        yield from self.relax()
         ways = [self._by_gains()]
         if self._only_trip is not None and not self.is_proved:
             if self._thresholds is None:

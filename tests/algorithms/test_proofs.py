@@ -24,6 +24,7 @@ from gpuint.proof import mixing, program, routes
 from gpuint.proof.exchange import Exchange
 from gpuint.proof.prover import Prover
 from gpuint.proof.trips import Trips, fixed_routes
+from gpuint.solver.monitor import OutOfTime
 from tests import strategies
 from tests.solver.test_real_networks import problem_of
 from tests.support import COMMAND, ENVIRONMENT, INF, data_file, grid, trip
@@ -268,6 +269,23 @@ def test_at_the_time_limit_it_has_the_plan_of_the_search_and_a_gap(quick, monkey
     assert found.value <= result.value < result.bound <= found.bound
     assert result.gap == pytest.approx(result.bound / result.value - 1)
     assert (told[-1].stage, told[-1].bound >= result.bound > told[-1].value) == ("Proving", True)
+
+
+@pytest.mark.parametrize("most_size", [0, INF])
+def test_an_attempt_that_runs_out_of_time_gives_way_to_the_linear_relaxation(quick, monkeypatch, most_size):
+    def too_slow(_):
+        raise OutOfTime
+
+    problem = trip(grid(8, 0), [0, 7, 56], 36, LeastCost(INF), penalty=1)
+    best, linear = solve(problem, 6, "exact", quick).value, gpuint.solve_mixed(problem, 6, quick).value
+    monkeypatch.setattr(proving, "_MOST_SIZE", most_size)
+    monkeypatch.setattr(proving.Proof, "attempt", too_slow)
+    late = solve(problem, 6, "exact", quick)
+    assert (late.value, late.gap) == (pytest.approx(best), 0)
+    monkeypatch.setattr(
+        "gpuint.algorithms.exact.search", lambda _: monkeypatch.setattr(time, "monotonic", lambda: 1e12)
+    )
+    assert best <= solve(problem, 6, "exact", quick, time_limit=1000).bound <= linear * (1 + 1e-8)
 
 
 def test_a_finished_proof_resumes_at_once(tmp_path, quick, monkeypatch):
