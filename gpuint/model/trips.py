@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuint.common.arrays import Floats, Ints
-from gpuint.common.errors import InputError
+from gpuint.common.errors import InputError, warn
 from gpuint.model.areas import Area, area_holds, nodes_in
 from gpuint.model.evaders import Evader, FixedChain, LeastRisk, shown_at, trip_of
 from gpuint.model.legs import Stop
@@ -120,11 +120,17 @@ def _spread(network: Network, evader: Evader, end: Place | Places, turns: Turns 
     for place, share in given.items():
         labels = [place]
         if isinstance(place, Area):
-            nodes = np.setdiff1d(nodes_in(place, network), Places.of(end).nodes).astype(np.int64)
+            inside = nodes_in(place, network)
+            nodes = np.setdiff1d(inside, Places.of(end).nodes).astype(np.int64)
             if not len(nodes):
                 raise InputError(f"The target, {target}, holds every source {place}. Move or shrink one of them.")
             if not (labels := network.nodes[nodes[possible[nodes]]].tolist()):
                 raise InputError(f"No node {place} has a route to the target, {target}. Move or widen one of them.")
+            if len(nodes) < len(inside):
+                warn(
+                    f"The target, {target}, holds {len(inside) - len(nodes)} of the {len(inside)} nodes {place}, so no "
+                    "trip starts at those. If they should be sources, move or shrink the target."
+                )
         for label in labels:
             shares[label] += share / len(labels)
     return dict(shares)

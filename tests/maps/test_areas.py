@@ -63,6 +63,13 @@ def test_errors(street, sources, target, message):
         cost(street, *(near(70, 0) if each is near else each for each in ends))
 
 
+@pytest.mark.parametrize("target", [2, (250, 650)])
+def test_sources_that_overlap_the_target_are_counted_in_a_warning(street, target):
+    target, held = (Area(box(*target)), 2) if isinstance(target, tuple) else (target, 1)
+    with pytest.warns(gpuint.GpuintWarning, match=f"holds {held} of the 4 nodes in the given shape"):
+        assert cost(street, Area(box(-50, 350)), target) == 250
+
+
 @pytest.mark.parametrize(
     ("given", "message"),
     [
