@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
-from itertools import cycle, islice
+from itertools import chain, cycle, islice
 
 import numpy as np
 
@@ -84,14 +84,14 @@ class Prover:
         )
         penalties = measure.penalty[measure.penalty > 0]
         unequal = finite and bool(len(penalties)) and bool(np.ptp(penalties) > _MARGIN * penalties.max())
+        self._size, self._ceiling, self._bound = 0.0, math.inf, self._first_bound()
         unit = common_unit(np.append(measure.length, penalties), weight) if finite else 0.0
-        self._unit = unit if unit > _MARGIN * (self._base + self._first_bound()) else 0.0
+        self._unit = unit if unit > _MARGIN * (self._base + self._bound) else 0.0
         self._linear = CoverageProgram(data, trips, existing, allowed, self._budget, poll) if finite else None
         self.relaxes = unequal
         """Whether the linear relaxation comes next. With equal penalties the tree's cuts imply it, and are quicker."""
         self._only_trip = trips.only_trip() if unequal else None
         self._thresholds: Thresholds | None = None
-        self._size, self._ceiling, self._bound = 0.0, math.inf, self._first_bound()
         self._tried_alone = False
 
     def _measure(self, values: ArcValues) -> Measure:
@@ -257,7 +257,8 @@ class Prover:
                 lengths = self._measure(self._lengths), self._unit, self._gain_bound()
                 rules = self._price, self._budget, self._spacing
                 self._thresholds = Thresholds(self, self._only_trip, *lengths, rules, self._poll)
-            ways = [self._thresholds.steps(), *([] if self._thresholds.are_few else ways)]
+            both = [self._thresholds.steps(), *ways]
+            ways = [chain(*both)] if self._thresholds.are_few else both
         for way in cycle(ways):
             if self.is_proved:
                 return

@@ -135,6 +135,12 @@ def test_the_proof_does_not_rest_on_the_linear_solver(monkeypatch, fault):
         check_every_bound(crossing(seed))
 
 
+def test_the_gains_go_on_where_thresholds_end_without_a_proof(monkeypatch):
+    monkeypatch.setattr(thresholds.Thresholds, "steps", lambda _: iter(()))
+    for seed in range(8):
+        check_every_bound(crossing(seed))
+
+
 @pytest.mark.parametrize("sources", [[100], [0, 10, 50]])
 def test_the_linear_relaxation_comes_first_and_is_rounded(sources):
     problem = crossing(0, 10)
