@@ -169,9 +169,8 @@ def map_rows(seconds: float) -> Iterator[list[str]]:
     """Without U-turns, for one, two and four evaders."""
 
     def cell(name: str, evaders: int) -> str:
-        problem = cities.problem_in(name, evaders, seed=evaders)
-        sharp = [gpuint.Evader(each.sources, each.target, gpuint.LeastCost(math.inf)) for each in problem.evaders]
-        return outcome(*timed(problem.replace(evaders=sharp), 10, "exact", time_limit=seconds))
+        problem = cities.problem_in(name, evaders, seed=evaders).with_lam(math.inf)
+        return outcome(*timed(problem, 10, "exact", time_limit=seconds))
 
     for name in ("Porto Alegre", "Porto"):
         yield [name, *(cell(name, evaders) for evaders in (1, 2, 4))]
